@@ -9,7 +9,9 @@ from gradnav.astro.time import NS_PER_HOUR, NS_PER_S
 from gradnav.link.events import EVENTS
 from gradnav.link.messages import Event, Solve
 from ground.analysis.accelerometer import AccelerometerRecord
+from ground.analysis.commands import command_outcomes
 from ground.analysis.gnss import GnssRecord
+from ground.analysis.outages import Outages
 from ground.analysis.recovery import fault_outcomes
 from ground.analysis.residuals import ResidualTests
 from ground.analysis.scoring import Scorer
@@ -53,7 +55,8 @@ class Analysis:
         self._read_timing()
         self._read_events()
         self._read_solves()
-        self.faults = fault_outcomes(run)
+        self.faults = fault_outcomes(run, self.outages.after_s(self.first_valid_s))
+        self.commands = command_outcomes(run)
         self.accelerometer, self.gnss = AccelerometerRecord(run), GnssRecord(run)
 
     def envelope(self, columns: int, spans: int = 250) -> Envelope:
@@ -67,10 +70,12 @@ class Analysis:
         self.has_truth = bool(len(run.chunk_from("truth", 0)))
         self.has_scored_truth = bool(len(run.chunk_from("truth", scored_from_gps_ns)))
         self.curves = ErrorCurves(run.first_gps_ns, run.last_gps_ns)
+        self.outages = Outages(run)
         self.states, self.first_valid_s = 0, None
         self.age_s, self.age_curve = Distribution(), self.envelope(1)
         for batch, track in tracks(run):
             self.states += len(batch)
+            self.outages.add(batch)
             valid_gps_ns, age_s = batch["gps_ns"][batch["valid"]], batch["age_s"][batch["valid"]]
             self.age_s.add(np.maximum(age_s, 0.0))
             self.age_curve.add(valid_gps_ns, age_s)

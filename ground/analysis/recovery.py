@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from gradnav.astro.arrays import Floats
 from gradnav.astro.time import NS_PER_S
 from gradnav.link.messages import Event, Scripted
-from ground.analysis.track import STEP_NS, tracks
+from ground.analysis.outages import time_within_s
+from ground.analysis.track import STEP_NS, Track, tracks
 from ground.archive.reader import Run
+from ground.archive.records import Mask
 
 TO_DEADLINE, TO_RUNS_END = "to the deadline", "to the run's end"
 TO_NEXT_FAULT, THROUGH_ANOTHER = "to the next fault", "through another fault"
 
 _DEFAULT_WAIT_REVOLUTIONS = 2
 _HOLD_S = 600.0  # the solution must still be good this long after the deadline
+_OVER_AT_ONCE = {"manoeuvre", "kill", "damage_checkpoint"}  # any other with no duration lasts
 _ORBIT_CHANGED = {"manoeuvre_detected", "manoeuvre_applied", "diverged", "invalid"}
 _BAD_SENSOR = {"input_suspect", "fusion_lost", "bias_step", "manoeuvre_detected", "diverged", "invalid"}
 _BIAS_CHANGED = {"drift_changed", "noise_changed", "bias_step"}
@@ -58,9 +62,13 @@ class FaultOutcome:
     detected_after_start_s: float | None = None
     recovered_after_end_s: float | None = None
     watched: str = TO_DEADLINE
+    open_ended: bool = False  # it is at work until the run's end
+    # From its start for as long as it was watched:
+    outage_s: float = 0.0  # with no valid state
+    too_far_s: float = 0.0  # valid, but beyond `recovery_m`
 
 
-def fault_outcomes(run: Run) -> list[FaultOutcome]:
+def fault_outcomes(run: Run, outages_s: Floats) -> list[FaultOutcome]:
     limit_s = run.description.requirements.max_recovery_s
     usual_s = _DEFAULT_WAIT_REVOLUTIONS * run.description.orbit_limits().revolution_s
     wait_s = usual_s if limit_s is None else limit_s
@@ -78,6 +86,12 @@ def fault_outcomes(run: Run) -> list[FaultOutcome]:
             fault.watched = TO_RUNS_END
         until_s = min(deadline_s + _HOLD_S, next_s, length_s)
         fault.recovered_after_end_s = _recovery_s(run, fault.end_s, until_s)
+        fault.outage_s = time_within_s(outages_s, fault.at_s, until_s)
+        if fault.recovered_after_end_s is not None:
+            until_s = fault.end_s + fault.recovered_after_end_s  # all is good from then on
+        watched = tracks(run, run.gps_ns_at(fault.at_s), run.gps_ns_at(until_s))
+        too_far = sum(int((track.valid & _is_far(run, track)).sum()) for _, track in watched)
+        fault.too_far_s = too_far * STEP_NS / NS_PER_S
     return faults
 
 
@@ -101,7 +115,9 @@ def _outcome(run: Run, message: Scripted) -> FaultOutcome:
     at_s = (message.gps_ns - run.first_gps_ns) / NS_PER_S
     length_s = entry.get("duration_s", entry.get("downtime_s"))
     end_s = at_s + (length_s if isinstance(length_s, int | float) and 0 < length_s <= 1e8 else 0)
-    return FaultOutcome(str(entry.get("kind"))[:40], entry, message.live, at_s, end_s)
+    kind = str(entry.get("kind"))[:40]
+    open_ended = length_s is None and kind not in _OVER_AT_ONCE
+    return FaultOutcome(kind, entry, message.live, at_s, end_s, open_ended=open_ended)
 
 
 def _find_detection(run: Run, fault: FaultOutcome, until_s: float) -> None:
@@ -123,13 +139,18 @@ def _strikes(fault: FaultOutcome, head_lost: Event) -> bool:
     return aimed and fault.entry.get("sensor") != "gradiometer"
 
 
+def _is_far(run: Run, track: Track) -> Mask:
+    """False where there is no truth."""
+    error_m = np.linalg.norm(track.states[:, :3] - track.truth[:, :3], axis=1)
+    return error_m > run.description.requirements.recovery_m
+
+
 def _recovery_s(run: Run, end_s: float, until_s: float) -> float | None:
     """From the fault's end to the start of an unbroken good spell that lasts until `until_s`."""
     first_gps_ns, last_gps_ns = run.gps_ns_at(end_s), run.gps_ns_at(until_s)
     good_since_gps_ns, previous_gps_ns = first_gps_ns, first_gps_ns - 1
     for _, track in tracks(run, first_gps_ns, last_gps_ns):
-        error_m = np.linalg.norm(track.states[:, :3] - track.truth[:, :3], axis=1)
-        good = track.gps_ns[track.valid & ~(error_m > run.description.requirements.recovery_m)]
+        good = track.gps_ns[track.valid & ~_is_far(run, track)]
         starts = good[np.diff(good, prepend=previous_gps_ns) > STEP_NS]
         good_since_gps_ns = int(starts.max(initial=good_since_gps_ns))
         previous_gps_ns = int(good.max(initial=previous_gps_ns))

@@ -33,14 +33,29 @@ class Envelope:
     def __bool__(self) -> bool:
         return bool(self._count.any())
 
-    def curves(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Hours from the start, and the least, mean and greatest values. NaN breaks a curve at a gap."""
+    def curves(self, gaps_s: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
+        """Hours from the start, and the least, mean and greatest values. NaN breaks a curve at a gap.
+
+        Thinning hides a gap of a few spans. So give any that are known, as rows of a start and an end.
+        """
         filled = np.flatnonzero(self._count.any(axis=1))
         steps = np.diff(filled)
         gaps = filled[:-1][steps > 3 * np.median(steps)] + 1 if len(steps) else filled[:0]
         shown = np.union1d(filled, gaps)
         mean = self._sum[shown] / np.where(self._count[shown], self._count[shown], np.nan)
-        return (shown + 0.5) * self._span_ns / NS_PER_HOUR, self._low[shown], mean, self._high[shown]
+        hours, values = (
+            (shown + 0.5) * self._span_ns / NS_PER_HOUR,
+            [self._low[shown], mean, self._high[shown]],
+        )
+        if gaps_s is not None and len(hours):
+            wide = gaps_s[:, 1] - gaps_s[:, 0] > self._span_ns / NS_PER_S / 2  # a break takes out a span
+            for start_h, end_h in gaps_s[wide] / 3600:
+                middle_h, within = (start_h + end_h) / 2, (hours > start_h) & (hours < end_h)
+                hours[within] = np.where(hours[within] < middle_h, start_h, end_h)
+                at = np.searchsorted(hours, middle_h)
+                hours = np.insert(hours, at, middle_h)
+                values = [np.insert(value, at, np.nan, axis=0) for value in values]
+        return hours, values[0], values[1], values[2]
 
 
 class Distribution:

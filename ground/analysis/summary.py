@@ -10,6 +10,7 @@ from gradnav.astro.time import format_epoch
 from gradnav.link.envelope import LinkCounts
 from gradnav.link.messages import Housekeeping, SimStatus, Startup
 from ground.analysis.board import board_figures
+from ground.analysis.commands import STATUSES
 from ground.analysis.figures import Analysis
 from ground.analysis.verdict import ESTIMATOR_FAILED, judge
 from ground.archive.reader import Run
@@ -42,6 +43,7 @@ def summarise(analysis: Analysis) -> Summary:
             **analysis.scorer.accuracy(),
             "first_valid_s": analysis.first_valid_s,
         },
+        "outages": analysis.outages.figures(analysis.first_valid_s),
         "consistency": {
             **analysis.scorer.consistency(),
             "trimmed_nees": analysis.scorer.trimmed_nees(),
@@ -63,6 +65,7 @@ def summarise(analysis: Analysis) -> Summary:
         "memory": _memory(run),
         "link": link_figures(tally),
         "faults": [asdict(fault) for fault in analysis.faults],
+        "commands": {status: sum(one.status == status for one in analysis.commands) for status in STATUSES},
         "events": dict(analysis.event_counts),
         "flight": {
             "program": tally.programs.get("fsw"),

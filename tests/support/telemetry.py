@@ -30,8 +30,13 @@ def circle(seconds):
     return RADIUS_M * np.hstack([radial, RATE_RAD_S * along]), axes
 
 
-def event(second, name, severity="warning", text=""):
-    return link.Event(START_NS + second * NS, name, severity, text)
+def event(second, name, severity="warning", text="", **evidence):
+    return link.Event(START_NS + second * NS, name, severity, text, evidence)
+
+
+def command(second, name, command_id, **arguments):
+    entry = {"name": name, "at_s": second, "arguments": arguments}
+    return link.Scripted(START_NS + second * NS, "commands", entry, False, command_id)
 
 
 def fault(second, kind, live=False, **settings):
@@ -47,6 +52,8 @@ class Flight:
     amplitude_m: tuple = (20.0, 120.0, 50.0)
     sigma_m: tuple = (15.0, 90.0, 40.0)
     invalid_s: tuple = ((0, 600),)
+    no_orbit_s: tuple = ()  # within `invalid_s`
+    silent_s: tuple = ()  # the flight process is down
     offsets: tuple = ()  # (from_s, to_s, metres along track)
     truth: bool = True
     states_only: bool = False
@@ -72,7 +79,8 @@ class Flight:
         covariances[:, :3, :3] = np.einsum("nki,k,nkj->nij", axes, np.square(self.sigma_m), axes)
         triangles = covariances[:, *np.tril_indices(6)].tolist()
         for second, state, triangle in zip(seconds.tolist(), states.tolist(), triangles, strict=True):
-            valid = not any(first <= second < last for first, last in self.invalid_s)
+            valid = not _within(second, self.invalid_s)
+            state = [0.0] * 6 if _within(second, self.no_orbit_s) else state
             mode = "navigating" if valid else "acquiring"
             yield link.State(
                 START_NS + second * NS, mode, valid, state[:3], state[3:], triangle, second % 120
@@ -82,6 +90,8 @@ class Flight:
         """The flight process's telemetry for the frames after `first_s`, up to `end_s`."""
         seconds = np.arange(first_s + 1, end_s + 1)
         seconds = seconds[seconds % self.step_s == 0]
+        for first, last in self.silent_s:
+            seconds = seconds[(seconds < first) | (seconds >= last)]
         messages = list(self.states(seconds))
         if not self.states_only:
             if first_s == 0:
@@ -99,6 +109,10 @@ class Flight:
             *_between(self.extra_sim, first_s, end_s),
             link.SimStatus(START_NS + end_s * NS, pace, False, 0.0, 0.0, {"frames": end_s}),
         ]
+
+
+def _within(second, spans_s):
+    return any(first <= second < last for first, last in spans_s)
 
 
 def _between(messages, first_s, end_s):
