@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from msgspec import inspect
+from msgspec import inspect, structs
 
 from docs.tables import members_of, section, struct_of, structs_of
 from fsw.settings import FlightStart
@@ -17,7 +17,8 @@ _HEAD = """\
 
 Every key of a [scenario](scenarios.md). `--set` takes the same keys with their table in front:
 `--set fsw.processor.mflops=1`. A default of "–" means that the key may be left out and then has no value.
-`python -m docs.make_settings` writes this page from the code.
+A section that begins "With this table" acts only if that table is there, even empty. The
+[glossary](glossary.md) explains the terms. `python -m docs.make_settings` writes this page from the code.
 """
 
 
@@ -30,7 +31,8 @@ def page() -> str:
 
 
 def _sections(prefix: str, title: str, struct: inspect.StructType) -> Iterator[str]:
-    yield section(title, struct)
+    keys = tuple(field for field in struct.fields if not _is_table(field))  # a table has its own section
+    yield section(title, structs.replace(struct, fields=keys))
     for field in struct.fields:
         key, first = prefix + field.encode_name, members_of(field.type)[0]
         if isinstance(first, inspect.StructType):
@@ -39,6 +41,10 @@ def _sections(prefix: str, title: str, struct: inspect.StructType) -> Iterator[s
             for entry in structs_of(first.item_type):
                 kind = f', `{entry.tag_field} = "{entry.tag}"`' if entry.tag_field else ""
                 yield from _sections(f"{key}.", f"`[[{key}]]`{kind}", entry)
+
+
+def _is_table(field: inspect.Field) -> bool:
+    return isinstance(members_of(field.type)[0], inspect.StructType)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class ProcessorSettings(Settings):
     margin: Annotated[float, about("The share of `mflops` held back for safety", ge=0, lt=1)] = 0.0
     stage_costs: Annotated[
         dict[str, Annotated[float, Meta(gt=0, le=1000)]] | None,
-        about("By stage, the time that its flop takes over what `mflops` says. A profile sets it."),
+        about("For each stage, a factor on the time that its flops take. A profile sets it."),
     ] = None
 
     @property
@@ -68,7 +68,7 @@ class EstimatorSettings(Settings):
     degree: Annotated[int, about("Degree of the field in the gradient model", ge=2, le=360)] = 200
     force_degree: Annotated[int, about("Degree of the field in the orbit", ge=2, le=360)] = 100
     epsilon_m: Annotated[float, about("ε: the span is cut where the position's σ passes it", gt=0)] = 5e4
-    max_iterations: Annotated[int, about("Per solve", ge=1, le=20)] = 4
+    max_iterations: Annotated[int, about("The most iterations in one solve", ge=1, le=20)] = 4
 
     def __post_init__(self) -> None:
         if self.kind not in BUILT_IN_ESTIMATORS and user_class(self.kind) is None:
@@ -100,7 +100,7 @@ class NoiseSettings(Settings):
     ] = 120.0
     scale_error: Annotated[float, about("Of each component's scale factor, 1σ", ge=1e-9, le=0.1)] = 1e-3
     tracker_offset_urad: Annotated[Angle, about("The star tracker's misalignment, 1σ about each axis")] = 28.0
-    tracker_slow_urad: Annotated[Angle, about("Its slowly changing error, likewise")] = 16.0
+    tracker_slow_urad: Annotated[Angle, about("Its slowly changing error, 1σ about each axis")] = 16.0
     tracker_time_s: Annotated[float, about("The time in which that changes", ge=300, le=1e7)] = 2000.0
     tracker_jitter_urad: Annotated[Angle, about("Its white noise over 1 s, until that is measured")] = 1.0
     tracker_jump_urad: Annotated[Angle, about("The least jump of the attitude that is taken out")] = 5.0
@@ -113,7 +113,7 @@ class AccelerometerSettings(Settings):
     range_m_s2: Annotated[float, about("A value this large is saturated", gt=0, le=100)] = 5e-5
     bias_m_s2: Annotated[float, about("At the start", ge=1e-15, le=1e-2)] = 1e-6
     bias_change_m_s2: Annotated[float, about("How much the bias changes in a day", ge=0, le=1e-3)] = 6e-8
-    scale_error: Annotated[float, about("Of the scale factor", ge=1e-9, le=0.5)] = 0.01
+    scale_error: Annotated[float, about("The scale factor's error", ge=1e-9, le=0.5)] = 0.01
     white_m_s2_sqrt_hz: Annotated[float, about("White noise", ge=0, le=1e-2)] = 1e-10
     burn_m_s: Annotated[float, about("The Δv that a minute of saturation may hide", gt=0, le=100)] = 1.0
 
@@ -121,8 +121,8 @@ class AccelerometerSettings(Settings):
 class GnssSettings(Settings):
     """With this table, GNSS fixes are checked and used. Errors are 1σ along and across track."""
 
-    white_m: Annotated[float, about("Of each fix; more is learned in flight", ge=0.001, le=1e4)] = 3.0
-    slow_m: Annotated[float, about("Of the part that lasts", ge=0.001, le=1e4)] = 3.0
+    white_m: Annotated[float, about("White noise of each fix, until learned", ge=0.001, le=1e4)] = 3.0
+    slow_m: Annotated[float, about("The slowly changing error", ge=0.001, le=1e4)] = 3.0
     correlation_s: Annotated[float, about("The time in which that changes", ge=10, le=1e6)] = 600.0
     radial_factor: Annotated[float, about("How much larger both are radially", ge=1, le=100)] = 1.5
 
@@ -131,7 +131,7 @@ class HealthSettings(Settings):
     """When a state may be called valid, and how often it is saved."""
 
     sigma_limit_m: Annotated[float, about("The largest valid position σ (root of the trace)", gt=0)] = 2000.0
-    checkpoint_interval_s: Annotated[int, about("0 for no checkpoints", ge=0, le=86400)] = 600
+    checkpoint_interval_s: Annotated[int, about("The longest interval; 0 for none", ge=0, le=86400)] = 600
 
 
 class FlightSettings(Settings):

@@ -36,13 +36,13 @@ class StreamSettings(Settings):
     phase_s: Annotated[float, about("From the run's start to the first sample", ge=0, le=100)] = 0.0
     latency_s: Annotated[float, about("From a sample to its arrival on board", ge=0, le=600)] = 0.2
     time_offset_s: Annotated[float, about("Error of the time tags at the start", ge=-600, le=600)] = 0.0
-    time_drift_ppm: Annotated[float, about("Its growth, in µs a second", ge=-1000, le=1000)] = 0.0
+    time_drift_ppm: Annotated[float, about("That error's growth, in µs a second", ge=-1000, le=1000)] = 0.0
 
 
 class ToneSettings(Settings):
     """A sinusoid that is tied to no orbit: amplitude × sin(2π t / period + phase), from the run's start."""
 
-    period_s: Annotated[float, about("Of one cycle", ge=0.1, le=1e8)]
+    period_s: Annotated[float, about("The length of one cycle", ge=0.1, le=1e8)]
     amplitude_me: Annotated[Offset6, about("Peak, with its sign, in each component")]
     phase_deg: Annotated[float, about("At the start", ge=-360, le=360)] = 0.0
 
@@ -71,7 +71,7 @@ class GradiometerSettings(StreamSettings):
     line_wander: Annotated[float, about("How much a line changes, as a share of that", ge=0, le=10)] = 0.2
     line_correlation_s: Annotated[float, about("The time in which it does", ge=600, le=1e7)] = 43200.0
     bias_e: Annotated[Offset6, about("At the start")] = (532.71, -755.26, -217.51, -5909.76, -26.6, -3171.07)
-    drift_me_h: Annotated[Offset6, about("Of the bias")] = (-1.1, 11.53, 0.11, -89.75, 0.28, 47.3)
+    drift_me_h: Annotated[Offset6, about("The bias's drift")] = (-1.1, 11.53, 0.11, -89.75, 0.28, 47.3)
     scale: Annotated[Scale6, about("Scale factors less 1, on the true tensor")] = _ZEROS
     warm_up_e: Annotated[Offset6, about("A transient's size at the start")] = _ZEROS
     warm_up_s: Annotated[float, about("The time constant of its exponential decay", ge=1, le=1e7)] = 3600.0
@@ -101,7 +101,7 @@ class AccelerationSettings(StreamSettings):
     ] = 5e-5
     bias_m_s2: Annotated[float, about("At the start", ge=0, le=1e-2)] = 3e-7
     bias_walk_m_s2: Annotated[float, about("How far the bias walks in a day", ge=0, le=1e-3)] = 3e-8
-    scale: Annotated[float, about("Of the scale factor", ge=0, le=0.2)] = 0.005
+    scale: Annotated[float, about("The scale factor's error", ge=0, le=0.2)] = 0.005
     white_m_s2_sqrt_hz: Annotated[float, about("White noise", ge=0, le=1e-2)] = 5e-11
 
 
@@ -111,8 +111,8 @@ class GnssSettings(StreamSettings):
     rate_hz: Annotated[float, about("Fixes a second", ge=0.01, le=20)] = 0.1
     latency_s: Annotated[float, about("From a fix to its arrival on board", ge=0, le=600)] = 0.5
     files: Annotated[tuple[str, ...], about("Recorded: orbit files whose positions are the fixes")] = ()
-    white_m: Annotated[Level3, about("Of each fix")] = (3.4, 2.0, 1.7)
-    slow_m: Annotated[Level3, about("Of the slowly changing error")] = (3.8, 2.2, 1.8)
+    white_m: Annotated[Level3, about("White noise of each fix")] = (3.4, 2.0, 1.7)
+    slow_m: Annotated[Level3, about("The slowly changing error")] = (3.8, 2.2, 1.8)
     correlation_s: Annotated[float, about("The time in which that changes", ge=1, le=1e7)] = 420.0
     gaps_per_day: Annotated[float, about("Natural losses of lock, on average", ge=0, le=1000)] = 0.0
     gap_s: Annotated[float, about("Their mean length", ge=1, le=86400)] = 300.0
@@ -126,11 +126,11 @@ class AccelerometerSettings(StreamSettings):
     white_m_s2_sqrt_hz: Annotated[Small2, about("White noise")] = (4e-12, 3e-10)
     corner_mhz: Annotated[tuple[Corner, Corner], about("Below this it rises as 1/f")] = (5.0, 1.0)
     bias_m_s2: Annotated[Small2, about("At the start")] = (1.5e-7, 3e-6)
-    drift_m_s2_h: Annotated[Small2, about("Of the bias")] = (1e-12, 5e-11)
-    scale: Annotated[float, about("Of each axis, less 1", ge=0, le=0.1)] = 0.01
+    drift_m_s2_h: Annotated[Small2, about("The bias's drift")] = (1e-12, 5e-11)
+    scale: Annotated[float, about("Each axis's scale factor, less 1", ge=0, le=0.1)] = 0.01
     misalignment_urad: Annotated[float, about("Of each accelerometer, about each axis", ge=0, le=1e5)] = 100.0
     coupling_urad: Annotated[float, about("Between each two of its axes", ge=0, le=1e5)] = 10.0
-    quadratic_s2_m: Annotated[float, about("Of each axis", ge=0, le=1e5)] = 10.0
+    quadratic_s2_m: Annotated[float, about("Each axis's quadratic term", ge=0, le=1e5)] = 10.0
     range_m_s2: (
         Annotated[float, about("Each output saturates here, and impulses are felt", gt=0, le=100)] | None
     ) = None
@@ -155,7 +155,7 @@ class HeadSettings(StreamSettings):
         (-0.6, 0.2, -0.77),
     )
     across_arcsec: Annotated[float, about("1σ of a sample across the boresight", ge=0, le=3600)] = 3.0
-    about_arcsec: Annotated[float, about("1σ about it", ge=0, le=3600)] = 24.0
+    about_arcsec: Annotated[float, about("1σ about the boresight", ge=0, le=3600)] = 24.0
     sun_limit_deg: Annotated[float, about("From the Sun's centre", ge=0, le=180)] = 25.0
     moon_limit_deg: Annotated[float, about("From the Moon's centre; in orbit, its limb", ge=0, le=180)] = 10.0
     earth_limit_deg: Annotated[float, about("From the Earth's limb; at the Moon, centre", ge=0, le=90)] = 15.0
@@ -167,7 +167,7 @@ class HeadSettings(StreamSettings):
 
 
 class InstrumentSettings(Settings):
-    """Raw mode: these sensors take the place of `gradiometer` and `star_tracker`."""
+    """With this table the run is in raw mode, whose sensors replace `gradiometer` and `star_tracker`."""
 
     accelerometers: AccelerometerSettings = AccelerometerSettings()
     calibration: CalibrationSettings = CalibrationSettings()
@@ -185,7 +185,7 @@ class SourceSettings(Settings):
     paths: Annotated[tuple[str, ...], about("Recorded: sensor files or folders")] = ()
     truth: Annotated[tuple[str, ...], about("Recorded: SP3 or OEM files of the true orbit, if any")] = ()
     read: ReadOptions = ReadOptions()
-    noise_scale: Annotated[float, about("Synthetic: on all gradiometer noise", ge=0, le=1000)] = 1.0
+    noise_scale: Annotated[float, about("Synthetic: scales gradiometer noise", ge=0, le=1000)] = 1.0
     gradiometer: GradiometerSettings = GradiometerSettings()
     star_tracker: StarTrackerSettings = StarTrackerSettings()
     accelerometer: AccelerationSettings | None = None

@@ -14,7 +14,7 @@ Swing = Annotated[float, Meta(ge=0, le=30)]
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
 Part = Annotated[float, Meta(ge=-1, le=1)]
 Start = Annotated[float, about("From the run's start", ge=0, le=LONGEST_S)]
-TurnLength = Annotated[float, about("Of one turn", ge=60, le=LONGEST_S)]
+TurnLength = Annotated[float, about("The time that one turn takes", ge=60, le=LONGEST_S)]
 _SWING_DEG = (1.5, 0.6, 3.5)
 
 
@@ -27,9 +27,11 @@ class OrbitSettings(Settings):
     files: Annotated[tuple[str, ...], about("SP3 or OEM; their orbit replaces all of this table")] = ()
     start_gps: Annotated[str, about("The run's start, a whole second of GPS time")] = "2013-09-08T00:00:00"
     altitude_km: Annotated[float, about("Mean radius less the equator's", ge=20, le=1000)] = 240.0
-    eccentricity: Annotated[float, about("Mean", ge=0, le=MOST_ECCENTRICITY)] = 0.001
-    perigee_km: Annotated[float, about("An altitude, in place of those two", ge=15, le=1000)] | None = None
-    apogee_km: Annotated[float, about("Likewise", ge=15, le=3000)] | None = None
+    eccentricity: Annotated[float, about("The mean eccentricity", ge=0, le=MOST_ECCENTRICITY)] = 0.001
+    perigee_km: (
+        Annotated[float, about("Replaces `altitude_km` and `eccentricity`", ge=15, le=1000)] | None
+    ) = None
+    apogee_km: Annotated[float, about("The other altitude, with `perigee_km`", ge=15, le=3000)] | None = None
     inclination_deg: Annotated[float, about("To the body's equator", ge=0, le=180)] = 96.55
     node_deg: Annotated[float, about("Right ascension of the ascending node", ge=-360, le=360)] = 266.5
     perigee_deg: Annotated[float, about("Argument of perigee", ge=-360, le=360)] = 90.0
@@ -51,9 +53,9 @@ class TurnSettings(Settings):
 
 
 class PeriodicTurnSettings(Settings):
-    """Turns about axes that are drawn from the seed. The craft stays within `size_deg` of `pointing`."""
+    """With this table, the craft turns about seeded axes, and stays within `size_deg` of `pointing`."""
 
-    size_deg: Annotated[float, about("Of each turn", ge=0, le=180)] = 30.0
+    size_deg: Annotated[float, about("The angle of each turn", ge=0, le=180)] = 30.0
     spacing_s: Annotated[float, about("To the first, and from start to start", ge=60, le=LONGEST_S)] = 3000.0
     duration_s: TurnLength = 300.0
 
@@ -110,23 +112,21 @@ class StormSettings(Settings):
 
     at_s: Start
     duration_s: Annotated[float, about("With the rise and the fall", ge=60, le=LONGEST_S)] = 25200.0
-    rise_s: Annotated[float, about("And fall; half the duration at most is used", ge=30, le=LONGEST_S)] = (
-        3600.0
-    )
-    ap: Annotated[float, about("At its height", ge=0, le=400)] = 200.0
-    f107_sfu: Annotated[float, about("At its height; unchanged if left out", ge=60, le=400)] | None = None
+    rise_s: Annotated[float, about("Also the fall; at most half the duration", ge=30, le=LONGEST_S)] = 3600.0
+    ap: Annotated[float, about("The index at the storm's peak", ge=0, le=400)] = 200.0
+    f107_sfu: Annotated[float, about("The peak flux; unchanged if left out", ge=60, le=400)] | None = None
 
 
 class DragSettings(Settings):
     """With this table, the atmosphere slows the craft."""
 
     ballistic_kg_m2: Annotated[float, about("Mass over drag coefficient and area", ge=1, le=1e5)] = 300.0
-    model: Annotated[Literal["nrlmsis2.1", "nrlmsise00"], about("Earth: of the density")] = "nrlmsis2.1"
+    model: Annotated[Literal["nrlmsis2.1", "nrlmsise00"], about("Earth: the air's model")] = "nrlmsis2.1"
     f107_sfu: Annotated[float, about("Earth: the solar flux, and its 81-day mean", ge=60, le=300)] = 150.0
     ap: Annotated[float, about("Earth: the daily geomagnetic index", ge=0, le=400)] = 15.0
     storms: Annotated[tuple[StormSettings, ...], about("Earth: rises of the indices", max_length=100)] = ()
     density_kg_m3: Annotated[float, about("Mars: at an altitude of 250 km", ge=0, le=1e-9)] = 2e-13
-    scale_height_km: Annotated[float, about("Mars: over which it falls by e", ge=10, le=200)] = 25.0
+    scale_height_km: Annotated[float, about("Mars: the rise over which it falls by e", ge=10, le=200)] = 25.0
     drag_free: Annotated[bool, about("A thruster cancels what slows the craft along track")] = False
     thrust_m_s2: Annotated[float, about("The most that it can cancel", gt=0, le=1)] = 2e-5
 
