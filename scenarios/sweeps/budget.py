@@ -13,7 +13,7 @@ from ground.analysis.summary import Summary
 from scenarios.definition.processors import PROFILES, find_profile
 from scenarios.definition.schema import Scenario
 from scenarios.definition.sweep_settings import MAX_RUNS
-from scenarios.sweeps.sweep import Row, heading
+from scenarios.sweeps.sweep import Row, heading, version_of
 from scenarios.sweeps.trial import Result, Trial
 
 AS_STATED = "as stated"
@@ -111,6 +111,7 @@ def _row(trial: Trial, result: Result, target: dict[str, Any], scenario_file: Pa
         if not result.finished or result.estimator_failed or figures.overconfident
         else "",
         "command": trial.command(scenario_file),
+        "version": version_of(result),
     }
 
 

@@ -11,9 +11,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from gradnav.link.text import plain
 from ground.analysis.summary import Summary
 from ground.report import page, plots
-from ground.report.wording import data_statement, estimator_name, number, percent
+from ground.report.wording import estimator_name, number, percent
 from scenarios.sweeps.budget import AS_STATED, SWEPT
-from scenarios.sweeps.sweep import Row
+from scenarios.sweeps.sweep import Row, data_and_versions
 
 _HEADINGS = (
     *("Run", "Processor", "Window, s", "Degree", "Point, s"),
@@ -38,7 +38,7 @@ def _cells(row: Row) -> list[str]:
 
 
 def _statement(summary: Summary) -> str:
-    text = f"{data_statement(summary)}, scored from hour {summary['from_hour']:g}."
+    text = data_and_versions(summary)
     text += f" The estimator is {estimator_name(summary['estimator'])}."
     return f"{text} Navigation has {summary['share']:.0%} of the processor."
 

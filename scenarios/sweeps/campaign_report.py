@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from gradnav.link.text import plain
 from ground.analysis.summary import Summary
 from ground.report import page, plots
-from ground.report.wording import data_statement, duration, number, percent
+from ground.report.wording import duration, number, percent
 from scenarios.sweeps.campaign_summary import CONFIDENCE, LONG_SPELL_MIN, PERCENTILES
+from scenarios.sweeps.sweep import data_and_versions
 from scenarios.sweeps.trial import toml_value
 
 _FIGURES: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -53,7 +54,7 @@ def key_figures(summary: Summary) -> dict[str, str]:
 
 
 def statement(summary: Summary) -> str:
-    text = f"{data_statement(summary)}, scored from hour {summary['from_hour']:g}."
+    text = data_and_versions(summary)
     if summary["min_pass_rate"]:
         text += f" {percent(summary['min_pass_rate'])} of the runs must pass."
     if count := summary["counts"]["not_fully_judged"]:

@@ -12,7 +12,7 @@ from scipy import stats
 from ground.analysis.summary import Summary
 from scenarios.definition.schema import Scenario
 from scenarios.definition.sweep_settings import CampaignSettings
-from scenarios.sweeps.sweep import Row, heading
+from scenarios.sweeps.sweep import Row, heading, version_of
 from scenarios.sweeps.trial import Result, Trial
 
 CONFIDENCE = 0.95
@@ -66,6 +66,7 @@ def _row(trial: Trial, result: Result, scenario_file: Path) -> Row:
         "data": result.data,
         "reason": result.reason,
         "command": trial.command(scenario_file),
+        "version": version_of(result),
     }
 
 

@@ -10,16 +10,17 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from gradnav import results
+from gradnav import __version__, results
 from gradnav.errors import InputError
 from gradnav.files import FOLDER_GONE, WriteError, naming_full_disk, write_bytes, write_text
-from gradnav.link.toml_files import as_table, as_toml
+from gradnav.link.toml_files import as_toml
 from gradnav.locks import lock_folder
 from gradnav.results import JOURNAL_FILE, KEPT_RUNS, SCENARIO_FILE
-from scenarios.definition.loading import ESTIMATOR_KEY, estimator_file
+from scenarios.definition.loading import ESTIMATOR_KEY, estimator_file, load_scenario
 from scenarios.definition.schema import Scenario
 from scenarios.runner import folder as folders
 from scenarios.runner.provenance import current_provenance, file_sha256
+from scenarios.sweeps.fingerprint import differ_only_in_versions, fingerprint
 from scenarios.sweeps.inputs import portable
 from scenarios.sweeps.numbering import number_trials
 from scenarios.sweeps.trial import Result, Trial
@@ -47,6 +48,14 @@ class _Written(msgspec.Struct):
     scenario_sha256: str
 
 
+class _Upgrade(msgspec.Struct):
+    """The runs before this line were flown by another release. The sweep goes on under a new fingerprint."""
+
+    from_version: str
+    to_version: str
+    fingerprint: str
+
+
 class Journal:
     """Takes a new folder, or goes on in one that holds the same sweep."""
 
@@ -55,15 +64,16 @@ class Journal:
     ) -> None:
         files = [str(path) for path in portable(scenario)[1].values()]
         scenario = replace(scenario, provenance=current_provenance(scenario, files, ""))
-        header, text = _Header(FORMAT_VERSION, command, _fingerprint(command, scenario)), as_toml(scenario)
+        header, text = _Header(FORMAT_VERSION, command, fingerprint(command, scenario)), as_toml(scenario)
         self._earlier: dict[tuple[str, ...], _Entry] = {}
         self._numbers: dict[int, tuple[str, ...]] = {}
         self._hashes: dict[str, str] = {}
         self._scenarios_written: set[str] = set()
+        self._fingerprint = self._version = ""  # the version only after an upgrade
         if folder is not None and not overwrite and os.path.isfile(folder / JOURNAL_FILE):
             self.folder, self.resumed = folder, True
             lock_folder(folder)
-            self._resume(header)
+            self._resume(header, scenario)
             if any(entry.result.finished for entry in self._earlier.values()):
                 results.drop_earlier(folder)
             self._update_scenario(text)
@@ -117,7 +127,7 @@ class Journal:
         results.remove_result(self.folder, sweep=True)
         folders.release(self.folder)
 
-    def _append(self, record: _Entry | _Written) -> None:
+    def _append(self, record: _Entry | _Written | _Upgrade) -> None:
         path = self.folder / JOURNAL_FILE
         if not path.exists():
             raise WriteError(FOLDER_GONE, self.folder)
@@ -141,32 +151,61 @@ class Journal:
             self._hashes[path] = file_sha256(path) if is_readable else ""
         return self._hashes[path]
 
-    def _resume(self, expected: _Header) -> None:
+    def _resume(self, expected: _Header, scenario: Scenario) -> None:
         path = self.folder / JOURNAL_FILE
         try:
             with naming_full_disk(path), open(path, "r+b") as file:
-                line = file.readline()
-                _check_header(line, expected, path)
+                found = _read_header(line := file.readline(), path)
+                self._fingerprint = found.fingerprint
                 for line in file:
-                    self._read_entry(line)
+                    self._read_line(line)
+                upgrade = None
+                if (found.command, self._fingerprint) != (expected.command, expected.fingerprint):
+                    version = self._other_release(found.command, expected, scenario)
+                    upgrade = _Upgrade(version, __version__, expected.fingerprint)
                 if not line.endswith(b"\n"):
                     file.write(b"\n")
         except OSError as error:
             raise InputError(f"cannot be opened: {error.strerror}", path) from None
+        if upgrade:
+            self._append(upgrade)
+            self._note_upgrade(upgrade)
 
-    def _read_entry(self, line: bytes) -> None:
-        try:
+    def _other_release(self, command: str, expected: _Header, scenario: Scenario) -> str:
+        """The version of gradnav that last flew this very sweep. Any other difference is refused."""
+        cause = f"this folder holds a {command} with another scenario, seed, input file or version"
+        advice = "choose another, or give --overwrite"
+        with contextlib.suppress(InputError, OSError):
+            stored, sha256 = load_scenario(self.scenario_file), file_sha256(str(self.scenario_file))
+            version = self._version or stored.provenance.versions.get("gradnav", __version__)
+            is_edited = bool(self._scenarios_written) and sha256 not in self._scenarios_written
+            if version != __version__ and command == expected.command and not is_edited:
+                if differ_only_in_versions(command, stored, scenario):
+                    return version
+                cause = f"this folder holds a {command} of gradnav {version} with other settings or defaults"
+                advice = f"to go on with it, give {self.scenario_file} as the scenario; or {advice}"
+        raise InputError(f"{cause}; {advice}", self.folder)
+
+    def _note_upgrade(self, upgrade: _Upgrade) -> None:
+        self._fingerprint, self._version = upgrade.fingerprint, upgrade.to_version
+        for entry in self._earlier.values():
+            entry.result.other_version = entry.result.other_version or upgrade.from_version
+
+    def _read_line(self, line: bytes) -> None:
+        """One that is of no kind was cut short by a crash: its run is done again."""
+        with contextlib.suppress(ValueError):
             entry = msgspec.json.decode(line, type=_Entry)
-        except ValueError:
-            with contextlib.suppress(ValueError):  # cut short by a crash: that run is done again
-                self._scenarios_written.add(msgspec.json.decode(line, type=_Written).scenario_sha256)
+            self._earlier[entry.overrides] = entry
+            if entry.number:
+                self._numbers[entry.number] = entry.overrides
             return
-        self._earlier[entry.overrides] = entry
-        if entry.number:
-            self._numbers[entry.number] = entry.overrides
+        with contextlib.suppress(ValueError):
+            self._scenarios_written.add(msgspec.json.decode(line, type=_Written).scenario_sha256)
+        with contextlib.suppress(ValueError):
+            self._note_upgrade(msgspec.json.decode(line, type=_Upgrade))
 
 
-def _line(record: _Header | _Entry | _Written) -> bytes:
+def _line(record: _Header | _Entry | _Written | _Upgrade) -> bytes:
     return msgspec.json.encode(record) + b"\n"
 
 
@@ -181,7 +220,7 @@ def _varied_texts(trials: Sequence[Trial]) -> set[str]:
     return {item for item in items if isinstance(item, str)}
 
 
-def _check_header(line: bytes, expected: _Header, path: Path) -> None:
+def _read_header(line: bytes, path: Path) -> _Header:
     try:
         found = msgspec.json.decode(line, type=_Header)
     except ValueError:
@@ -189,19 +228,4 @@ def _check_header(line: bytes, expected: _Header, path: Path) -> None:
     if found.format_version > FORMAT_VERSION:
         cause = f"format_version {found.format_version} needs a newer gradnav; this reads {FORMAT_VERSION}"
         raise InputError(cause, path)
-    if found != expected:
-        raise InputError(
-            f"this folder holds a {found.command} with another scenario, seed, input file or version; "
-            "choose another, or give --overwrite",
-            path.parent,
-        )
-
-
-def _fingerprint(command: str, scenario: Scenario) -> str:
-    """Runs are known by what they change, so `[campaign]` may differ: more runs, or a larger grid."""
-    table = as_table(replace(scenario, campaign=None))
-    if command == "budget":  # its runs can answer for any accuracy
-        table["requirements"].pop("max_rms_m", None)
-    # Converted once more, so that a default of 5 equals the 5.0 that is read from a file.
-    settled = msgspec.json.encode(msgspec.convert(table, Scenario))
-    return hashlib.sha256(settled).hexdigest()
+    return found

@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from gradnav import __version__
 from gradnav.errors import InputError
 from gradnav.files import write_text
 from gradnav.link.process import Stop
@@ -18,7 +20,7 @@ from gradnav.link.text import plain
 from gradnav.results import SUMMARY_FILE, TABLE_FILE
 from ground.analysis.summary import Summary
 from ground.export.csv_tables import as_csv
-from ground.report.wording import duration, number
+from ground.report.wording import data_statement, duration, number
 from scenarios.definition.schema import Scenario
 from scenarios.progress import Progress
 from scenarios.sweeps.execution import Job
@@ -147,7 +149,21 @@ def heading(command: str, scenario: Scenario, results: Sequence[Result]) -> Summ
         "from_flight": bool(kinds) and all(result.from_flight for result in results if result.data),
         "seed": scenario.seed,
         "from_hour": scenario.requirements.from_hour,
+        "runs_by_version": dict(Counter(map(version_of, results))),
     }
+
+
+def version_of(result: Result) -> str:
+    return result.other_version or __version__
+
+
+def data_and_versions(summary: Summary) -> str:
+    """The first sentences of either kind of report. Another release's estimator may have been another."""
+    text = f"{data_statement(summary)}, scored from hour {summary['from_hour']:g}."
+    for version, count in summary["runs_by_version"].items():
+        if version != __version__:
+            text += f" Gradnav {version} flew {count} of the runs, and this is {__version__}."
+    return text
 
 
 def write_results(folder: Path, summary: Summary, report_html: str) -> None:

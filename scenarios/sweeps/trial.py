@@ -61,6 +61,7 @@ class Result(msgspec.Struct, kw_only=True):
     estimator_failed: bool = False
     judged: bool = False  # every requirement was, as the run was long enough and had a truth
     figures: Figures = msgspec.field(default_factory=Figures)
+    other_version: str = ""  # of gradnav, if it is not this one that flew the run
     history: list[tuple[int, float, float]] = []  # seconds from the start, error in m, NEES
     files: dict[str, bytes] = {}  # the run's folder, on its way back
 
