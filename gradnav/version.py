@@ -1,3 +1,3 @@
 """The release's number, apart from the package's public names, which lead to the file readers."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import gradnav
 import scenarios
-from gradnav.link.toml_files import as_toml
+from scenarios.runner.flight_start import write_start
+from scenarios.sweeps.trial import toml_value
 from tests.support.flight import make_world
+from tests.support.runs import gradnav as command
 
 SETTINGS = {
     "hours": 0.1,
@@ -20,15 +22,22 @@ SETTINGS = {
 
 def main():
     kept = Path(__file__).with_name(gradnav.__version__)
-    kept.mkdir(exist_ok=True)
+    (kept / "campaign").mkdir(parents=True, exist_ok=True)
+    flags = [word for key, value in SETTINGS.items() for word in ("--set", f"{key}={toml_value(value)}")]
     with tempfile.TemporaryDirectory() as scratch:
-        run = scenarios.run("demo", SETTINGS, out=scratch).folder
-        for name in ("scenario.toml", "run.sqlite", "summary.json"):
+        run, campaign = Path(scratch, "run"), Path(scratch, "campaign")
+        saving = ["--save-frames", run.with_name("frames"), "--save-streams", run.with_name("streams.csv")]
+        command("run", "demo", *flags, *saving, "--out", run).check_returncode()
+        command("campaign", "demo", "--hours", 0.1, "--runs", 2, "--out", campaign).check_returncode()
+        for name in ("scenario.toml", "run.sqlite", "summary.json", "../frames", "../streams.csv"):
             shutil.copy(run / name, kept)
+        for name in ("scenario.toml", "journal.jsonl"):
+            shutil.copy(campaign / name, kept / "campaign")
+    shutil.copy(Path(scenarios.__file__).parent / "definition/profiles/leon3.toml", kept / "profile.toml")
     (kept / "checkpoint").unlink(missing_ok=True)
     world = make_world(1)
     world.fly(world.start(off=1e-3, checkpoint_file=str(kept / "checkpoint")))
-    (kept / "start.toml").write_text(as_toml(world.start(off=1e-3)), encoding="utf-8")
+    write_start(world.start(off=1e-3), kept / "start.toml")
 
 
 if __name__ == "__main__":
