@@ -4,16 +4,15 @@ import math
 
 from gradnav.astro.time import NS_PER_S
 from gradnav.link.events import COUNTERS, EVENTS
+from gradnav.link.fields import LARGEST_REAL, LONGEST_TEXT
 from gradnav.link.messages import Event, FlightTelemetry
 
 MESSAGE_FLOPS = 1000  # flop equivalents: packing a message of about 300 bytes
-_LARGEST = 1e30  # the link's limit on a number
-LONGEST_TEXT = 4000  # and on a text
 
 
 def reportable(value: float) -> float:
     """The link refuses NaN and infinities, and the news of a failed solve must still get through."""
-    return max(-_LARGEST, min(_LARGEST, float(value))) if not math.isnan(value) else _LARGEST
+    return max(-LARGEST_REAL, min(LARGEST_REAL, float(value))) if not math.isnan(value) else LARGEST_REAL
 
 
 class FlightLog:

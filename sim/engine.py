@@ -13,6 +13,7 @@ import simpy
 from gradnav.astro.time import NS_PER_S
 from gradnav.errors import InputError
 from gradnav.link.client import Client
+from gradnav.link.fields import LONGEST_TEXT
 from gradnav.link.listener import Listener
 from gradnav.link.messages import Bye, Control, Frame, RunInfo, SimStatus
 from gradnav.link.notices import Finished, Notify
@@ -56,7 +57,7 @@ class Engine:
             source.first_gps_ns,
             self._gps_ns(self._last_frame),
             source.data,
-            source.description[:4000],
+            source.description[:LONGEST_TEXT],
             source.from_flight,
         )
         self._counters: Counter[str] = Counter(frames_sent=0, frames_dropped=0, packets_sent=0)

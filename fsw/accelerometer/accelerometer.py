@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsw.accelerometer.history import FILL_FLOPS, HELD_NODES, History, node_number
-from fsw.accelerometer.saturation import FeltBurns
+from fsw.accelerometer.saturation import FULL_SCALE, FeltBurns
 from fsw.dynamics.burns import Burns
 from fsw.dynamics.force_noise import ForceNoise, force_noise
 from fsw.dynamics.orbit_state import NODE_NS, NODE_S, fill_axes
+from fsw.intake.bus import PATIENCE_NS
 from fsw.log import FlightLog, reportable
 from fsw.navigator import Navigator
 from fsw.settings import AccelerometerSettings
@@ -22,9 +23,7 @@ from gradnav.link.messages import SurfaceForce
 from gradnav.link.samples import Acceleration, Attitude
 
 SAMPLE_FLOPS, ATTITUDE_FLOPS, NODE_FLOPS = 20, 5, FILL_FLOPS + 60
-_PATIENCE_NS = 45 * NS_PER_S  # samples tagged further than this from the clock are dropped
 _CLOSING_NS = 20 * NS_PER_S  # a node is reported so long after its time
-_FULL_SCALE = 0.999  # of the range; a file's rounding may leave a saturated value just under it
 _NEARLY_FULL = 0.7  # saturation that is reached from this share of the range is drag, and not a burn
 _STUCK_REPEATS = 30
 _DRAG_GAIN = 1 / 360  # the mean drag follows the last hour or so
@@ -68,12 +67,12 @@ class Accelerometer:
     def take(self, sample: Acceleration) -> int:
         """Returns the flops spent."""
         log, gps_ns, values_m_s2 = self._log, sample.gps_ns, sample.acceleration_m_s2
-        if abs(gps_ns - log.gps_ns) > _PATIENCE_NS:
+        if abs(gps_ns - log.gps_ns) > PATIENCE_NS:
             log.counters["packets_late"] += 1
             return 0
         log.counters["accelerations"] += 1
         range_m_s2, is_announced = self._settings.range_m_s2, self._burns.is_announced(gps_ns)
-        axes = [axis for axis in range(3) if abs(values_m_s2[axis]) >= _FULL_SCALE * range_m_s2]
+        axes = [axis for axis in range(3) if abs(values_m_s2[axis]) >= FULL_SCALE * range_m_s2]
         self._repeats = self._repeats + 1 if values_m_s2 == self._last_m_s2 and not axes else 0
         self._last_m_s2 = values_m_s2
         if self._repeats >= _STUCK_REPEATS and any(values_m_s2):

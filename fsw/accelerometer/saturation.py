@@ -12,6 +12,7 @@ from gradnav.astro.arrays import Floats
 from gradnav.astro.attitude import rotation_from_quaternion
 from gradnav.astro.time import NS_PER_S
 
+FULL_SCALE = 0.999  # of the range; a file's rounding may leave a saturated value just under it
 _SAME_BURN_NS = 60 * NS_PER_S
 _LONGEST_BURN_NODES = 180  # half an hour. What lasts longer is a fault of the instrument.
 _NODES_IN_A_MINUTE = 60 / NODE_S

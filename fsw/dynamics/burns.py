@@ -10,6 +10,7 @@ from gradnav.astro.time import NS_PER_S
 from gradnav.link.commands import AnnounceManoeuvre
 from gradnav.link.settings import InputError
 
+NEVER_GPS_NS = 2**63 - 1
 _LARGEST_BURN_M_S = 100.0
 _MOST_BURNS = 4
 _TIMING_NS = 30 * NS_PER_S  # how far from its announced time a burn may be felt
@@ -88,8 +89,8 @@ class Burns:
         return [impulse for impulse in self.impulses if impulse.gps_ns == gps_ns]
 
     def next_gps_ns(self, from_gps_ns: int = 0) -> int:
-        """The time of the first impulse from then on, or one that is never reached."""
-        return next((impulse.gps_ns for impulse in self.impulses if impulse.gps_ns >= from_gps_ns), 2**63 - 1)
+        """The time of the first impulse from then on, if there is any."""
+        return next((one.gps_ns for one in self.impulses if one.gps_ns >= from_gps_ns), NEVER_GPS_NS)
 
     def thrust_m_s2(self, axis: int, gps_ns: int = 0) -> float:
         """Of the burn under way just before that time: what the impulses from then on will take away."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fsw.dynamics.burns import NEVER_GPS_NS
 from fsw.dynamics.orbit_state import NODE_NS, Guess, position_sigma_m
 from fsw.estimators.first_orbit import FirstOrbit
 from fsw.estimators.propagation import PropagatedOrbit
@@ -31,8 +32,8 @@ class CommandedState:
 
     @property
     def gps_ns(self) -> int:
-        """The node at which it enters, or one that is never reached."""
-        return self._orbit.gps_ns if self._prepared else 2**63 - 1
+        """The node at which it enters, if there is one to enter."""
+        return self._orbit.gps_ns if self._prepared else NEVER_GPS_NS
 
     def offer(self, guess: Guess) -> None:
         """It replaces any other that `prepare` has not yet taken up."""

@@ -11,6 +11,7 @@ from fsw.state.gating import STEP_POINTS
 from gradnav.astro.arrays import Floats
 from gradnav.astro.constants import COMPONENTS
 from gradnav.astro.time import NS_PER_S
+from gradnav.link.fields import LARGEST_REAL
 from gradnav.link.messages import Residual, Solve
 
 _NOTABLE_RATIO = 2.0
@@ -33,7 +34,7 @@ def report_flops(new_points: int) -> int:
 
 
 def _numbers(values: list[float]) -> list[float]:
-    return values if sum(map(abs, values)) < 1e30 else [reportable(value) for value in values]
+    return values if sum(map(abs, values)) < LARGEST_REAL else [reportable(value) for value in values]
 
 
 class Reporter:

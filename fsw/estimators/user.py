@@ -16,8 +16,8 @@ from fsw.dynamics.orbit_state import Guess
 from fsw.estimators.onboard import Onboard
 from fsw.estimators.protocol import Estimator, Snapshot
 from fsw.estimators.services import Services
-from fsw.log import LONGEST_TEXT
 from fsw.stages import Job
+from gradnav.link.fields import LONGEST_TEXT
 from gradnav.link.settings import InputError
 
 MODULE = "gradnav_user_estimator"

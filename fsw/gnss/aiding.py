@@ -12,6 +12,7 @@ from fsw.gnss.aided_filter import AidedFilter
 from fsw.gnss.fixes import RESIDUAL_LIMIT, allowed_m2
 from fsw.gnss.separation import SEPARATION_FLOPS, SEPARATION_LIMIT, Separation, Separator
 from fsw.gnss.trust import State, Trust
+from fsw.intake.bus import PATIENCE_NS
 from fsw.log import reportable
 from fsw.navigator import Navigator, Status
 from fsw.settings import GnssSettings
@@ -22,7 +23,6 @@ from gradnav.link.messages import GnssCheck
 from gradnav.link.samples import GnssFix
 
 FIX_FLOPS = 2 * SEPARATION_FLOPS + 40
-_PATIENCE_NS = 45 * NS_PER_S
 _SUSPICION = 8.0  # of the residuals' χ², which true fixes pass a twentieth of the time at most
 _UNPROVEN = 25.0  # the covariance of a solution that is not yet acquired may be so many times too small
 _PROBATION_REVOLUTIONS = 3  # a pull of 1 cm/s has then gone 500 m. Without an accelerometer it is one.
@@ -65,7 +65,7 @@ class GnssAiding:
     def take(self, fix: GnssFix) -> int:
         """At most one in each 10 s is checked and queued. Returns the flops spent."""
         log, last, trust = self._log, self._last, self.trust
-        if abs(fix.gps_ns - log.gps_ns) > _PATIENCE_NS:
+        if abs(fix.gps_ns - log.gps_ns) > PATIENCE_NS:
             log.counters["packets_late"] += 1
             return 0
         if fix.gps_ns // NODE_NS <= last.gps_ns // NODE_NS:

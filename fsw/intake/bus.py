@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from fsw.log import FlightLog
+from gradnav.astro.time import NS_PER_S
 from gradnav.link.samples import Sample, unpack_sample
 
 PACKET_FLOPS = 1500  # flop equivalents: a CRC and a parse of about 100 bytes
+PATIENCE_NS = 45 * NS_PER_S  # a sample is dropped if its time tag is, or falls, further from the clock
 _MEMORY = 512  # how many packets back a repeat can be told from a late arrival
 _ALL_SEEN = (1 << _MEMORY) - 1
 _FAULTS = ("packets_lost", "packets_corrupt", "packets_repeated", "packets_late")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fsw.intake.attitude import ATTITUDE_FLOPS, CORRECTION_FLOPS, AttitudeScreen, correct, screen_attitudes
 from fsw.intake.averaging import AVERAGE_FLOPS, CLOSE_FLOPS, Bin, add_to_bin, close_bin
-from fsw.intake.bus import PACKET_FLOPS, Receivers, SensorBus
+from fsw.intake.bus import PACKET_FLOPS, PATIENCE_NS, Receivers, SensorBus
 from fsw.intake.queues import (
     CAPACITY,
     INTERPOLATION_FLOPS,
@@ -27,7 +27,6 @@ from gradnav.link.samples import Acceleration, Attitude, GnssFix, Gradient, Part
 
 SAMPLE_FLOPS = INTERPOLATION_FLOPS + CORRECTION_FLOPS + SCREEN_FLOPS + AVERAGE_FLOPS
 _REORDER_NS = 4 * NS_PER_S  # a sample waits for this much newer data, in case older ones are still to come
-_PATIENCE_NS = 45 * NS_PER_S  # and no longer than this for its attitude; tags may be as far ahead
 _GAP_S = 15.0
 _QUEUED = Gradient, Attitude
 
@@ -98,7 +97,7 @@ class Intake:
 
     def _with_nan(self, sample: PartialGradient) -> Gradient:
         missing = [name for name, part in zip(COMPONENTS, sample.tensor_s2, strict=True) if part is None]
-        if missing != self._missing or sample.gps_ns - self._missing_gps_ns > _PATIENCE_NS:
+        if missing != self._missing or sample.gps_ns - self._missing_gps_ns > PATIENCE_NS:
             self._log.throttled("component_missing", 3600, f"The gradient lacks {', '.join(missing)}")
         self._missing, self._missing_gps_ns = missing, sample.gps_ns
         return Gradient(sample.seq, sample.gps_ns, [math.nan if v is None else v for v in sample.tensor_s2])
@@ -110,7 +109,7 @@ class Intake:
         else:
             is_gradient, queue, values = False, self._attitudes, sample.quaternion
         log = self._log
-        if not self._done_gps_ns < sample.gps_ns < now_gps_ns + _PATIENCE_NS:
+        if not self._done_gps_ns < sample.gps_ns < now_gps_ns + PATIENCE_NS:
             self._bus.count("packets_late")
         elif not (is_gradient or 0.99 < math.hypot(*values) < 1.01):
             self._bus.count("packets_corrupt")
@@ -135,7 +134,7 @@ class Intake:
         """Returns the flops spent."""
         gradients, attitudes, window = self._gradients, self._attitudes, self._window
         ripe_gps_ns = min(gradients.newest_gps_ns, attitudes.newest_gps_ns, now_gps_ns) - _REORDER_NS
-        self._done_gps_ns = max(self._done_gps_ns, ripe_gps_ns, now_gps_ns - _PATIENCE_NS)
+        self._done_gps_ns = max(self._done_gps_ns, ripe_gps_ns, now_gps_ns - PATIENCE_NS)
         waiting, filled = gradients.count, window.count
         gradients.count, attitudes.count, window.count, used, screened, noteworthy, stuck = _pump(
             self._state,

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from fsw.accelerometer.saturation import FULL_SCALE
+from fsw.intake.bus import PATIENCE_NS
 from fsw.intake.queues import CAPACITY, SampleQueue, drop_front
 from fsw.intake.window import NormalPoint
 from fsw.log import FlightLog
@@ -20,7 +22,6 @@ from gradnav.link.samples import Acceleration, Accelerometers, Attitude, Gradien
 
 _LEAST_HEAD_ARCSEC = 0.01  # a perfect head would leave the filter nothing to divide by
 _LONGEST_BRIDGE_NS = 60 * NS_PER_S  # a longer gap in the accelerometers starts the filter again
-_PATIENCE_NS = 45 * NS_PER_S  # samples tagged further than this from the clock are dropped
 _HEAD_SILENCE_NS = 20 * NS_PER_S
 _MOST_DISSENT = 60  # rejected head samples in excess of used ones: past it, the filter is what is wrong
 _DOUBTFUL_DISSENT = 12  # and past this its output is held back
@@ -30,7 +31,6 @@ _SUSPICION = (
     "or scalar-first quaternions, the heads' mountings, or the accelerometers' unit or sign"
 )
 _S2_PER_ME = EOTVOS_S2 / 1000
-_FULL_SCALE = 0.999  # of the range
 _CALM_NS = 30 * NS_PER_S  # outlasts the moments within a turn when the angular acceleration is steady
 _RATE_RECOVERY = 1.5  # a noisy instrument may never reach the limit, but gets this near its σ before a turn
 _LARGEST_GRADIENT_S2 = 1e20  # in eötvös this still fits the link
@@ -51,7 +51,7 @@ class RawFrontEnd:
         inverses = np.reshape(calibration.inverse_matrices, (3, 6, 6))
         self._common_mode, self._accelerometer = common_mode_matrix(inverses), accelerometer
         self._retrieval = np.vstack([retrieval_matrix(calibration.baselines_m, inverses), self._common_mode])
-        self._full_m_s2 = _FULL_SCALE * (calibration.range_m_s2 or math.inf)
+        self._full_m_s2 = FULL_SCALE * (calibration.range_m_s2 or math.inf)
         self._mountings = np.array(calibration.head_to_grf, float)
         self._queues = [SampleQueue(18), *(SampleQueue(4) for _ in range(cost.HEADS))]  # by head number
         self._last: list[tuple[int, list[float]]] = [(0, [])] * len(self._queues)
@@ -148,10 +148,10 @@ class RawFrontEnd:
 
     def _drop_strays(self, queue: SampleQueue, now_gps_ns: int) -> None:
         waiting = queue.count
-        while queue.count and queue.gps_ns.item(queue.count - 1) > now_gps_ns + _PATIENCE_NS:
+        while queue.count and queue.gps_ns.item(queue.count - 1) > now_gps_ns + PATIENCE_NS:
             queue.count -= 1
-        if queue.count and queue.gps_ns.item(0) < now_gps_ns - _PATIENCE_NS:
-            _drop(queue, int(queue.gps_ns[: queue.count].searchsorted(now_gps_ns - _PATIENCE_NS)))
+        if queue.count and queue.gps_ns.item(0) < now_gps_ns - PATIENCE_NS:
+            _drop(queue, int(queue.gps_ns[: queue.count].searchsorted(now_gps_ns - PATIENCE_NS)))
         self._log.counters["packets_late"] += waiting - queue.count
 
     def _fuse(self, gps_ns: int) -> None:
