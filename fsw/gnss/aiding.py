@@ -128,7 +128,7 @@ class GnssAiding:
 
     def restore(self, arrays: Mapping[str, ArrayLike]) -> None:
         if np.any(arrays.get("gnss.refused", False)):
-            self.trust.resume_refusal(self._log.gps_ns, self._probation_s())
+            self.trust.resume_refusal(self._probation_s())
 
     def _separation(self, navigator: Navigator, fix: GnssFix, fix_m2: float) -> Separation:
         if not navigator.current.gps_ns:

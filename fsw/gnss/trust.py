@@ -24,8 +24,7 @@ class Trust:
     come back with a leap, which a spoofer that is drawing them away has no cause to make."""
 
     def __init__(self, log: FlightLog) -> None:
-        self.state, self.refused_gps_ns = State.WAITING, 0
-        self.probation_s = 0
+        self.state, self.probation_s = State.WAITING, 0
         self._log = log
         self._agreeing = self._disagreeing = self._agreeing_since_gps_ns = self._heard_gps_ns = 0
         self._last = Separation(0.0, 0.0, 0.0)
@@ -55,14 +54,14 @@ class Trust:
         return False
 
     def refuse(self, cause: str, probation_s: int, **evidence: float) -> None:
-        self.resume_refusal(self._log.gps_ns, probation_s)
+        self.resume_refusal(probation_s)
         self._log.event(
             "gnss_refused", f"{cause}: they are refused", **evidence, distance_m=self._last.distance_m
         )
 
-    def resume_refusal(self, gps_ns: int, probation_s: int) -> None:
+    def resume_refusal(self, probation_s: int) -> None:
         self.state, self.probation_s = State.REFUSED, probation_s
-        self.refused_gps_ns = self._agreeing_since_gps_ns = gps_ns
+        self._agreeing_since_gps_ns = self._log.gps_ns
 
     def watch(self, interval_ns: int) -> None:
         """For silence, in every frame. `interval_ns` is the usual time between fixes."""
