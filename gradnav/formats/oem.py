@@ -12,6 +12,7 @@ from gradnav.astro.arrays import Floats, Ints, covariance_matrices
 from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_S, format_epoch, format_epochs, parse_epoch
 from gradnav.errors import InputError
+from gradnav.files import replacing
 from gradnav.formats.ccsds import Keywords, is_comment, keyword_and_value, require_known_version
 from gradnav.formats.ccsds_xml import read_message
 from gradnav.formats.frame_names import Frame
@@ -21,7 +22,6 @@ from gradnav.formats.text import (
     ends_in_cut_number,
     finite_number,
     one_line,
-    replacing,
     says_simulated,
 )
 from gradnav.formats.tracks import ALWAYS, M_PER_KM, Covariance, Track

@@ -27,7 +27,6 @@ from gradnav.formats.sources import PathLike, Source
 from gradnav.formats.text import (
     FLIGHT_MARK,
     SIMULATED_MARK,
-    create,
     head_text,
     located,
     numbered_lines,
@@ -280,7 +279,7 @@ class SensorCsvWriter:
         accelerations: bool = False,
         fixes: bool = False,
     ) -> None:
-        self._file = create(path, path)
+        self._file = open(path, "w", encoding="ascii", newline="\n")  # noqa: SIM115
         self._file.write(
             f"# gradnav sensor CSV format {FORMAT_VERSION}\n" + f"# {SIMULATED_MARK}\n" * simulated
         )

@@ -20,13 +20,13 @@ from gradnav.astro.time import (
     parse_gps_seconds,
 )
 from gradnav.errors import InputError
+from gradnav.files import replacing
 from gradnav.formats.frame_names import Frame, frame_named
 from gradnav.formats.sources import PathLike, Source
 from gradnav.formats.text import (
     comment_lines,
     finite_number,
     read_lines,
-    replacing,
     says_simulated,
 )
 from gradnav.formats.tracks import M_PER_KM, Track, choose_satellite

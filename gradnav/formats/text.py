@@ -1,16 +1,14 @@
-"""Text as editors and spreadsheets save it, and text files that appear whole or not at all."""
+"""Text as editors and spreadsheets save it, and the comments that say where data are from."""
 
 import codecs
 import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import TextIO
 
 from gradnav.errors import InputError
-from gradnav.files import replacing as replacing
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 
 MAX_LINE_CHARACTERS = 1 << 16
 SIMULATED_MARK = "SIMULATED data, not from a flight"
@@ -106,12 +104,3 @@ def comment_lines(comments: Iterable[str], simulated: bool) -> list[str]:
 
 def one_line(text: str) -> str:
     return re.sub(r"[^ -~]", "?", " ".join(text.split()))
-
-
-def create(path: PathLike, known_as: PathLike, encoding: str = "ascii") -> TextIO:
-    if Path(known_as).is_dir():
-        raise InputError("cannot be written (it is a folder)", known_as)
-    try:
-        return open(path, "w", encoding=encoding, newline="\n")
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror})", known_as) from None
