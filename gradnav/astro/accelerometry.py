@@ -16,10 +16,15 @@ IN_LINE = [0, 4, 8, 9, 13, 17]
 """The outputs that lie along their own pair's baseline, where every accelerometer is at its best."""
 
 
+def _calibrated_modes(inverse_calibrations: Floats) -> Floats:
+    """As a linear map of the outputs: [pair, common and then differential axis, output]."""
+    pairs = np.eye(18).reshape(2, 3, 3, 18).swapaxes(0, 1).reshape(3, 6, 18)
+    return inverse_calibrations @ MODES @ pairs
+
+
 def common_mode_matrix(inverse_calibrations: Floats) -> Floats:
     """The (3, 18) matrix from the outputs to the non-gravitational acceleration, each axis from its pair."""
-    pairs = np.eye(18).reshape(2, 3, 3, 18).swapaxes(0, 1).reshape(3, 6, 18)
-    return (inverse_calibrations @ MODES @ pairs)[range(3), range(3)]
+    return _calibrated_modes(inverse_calibrations)[range(3), range(3)]
 
 
 def retrieval_matrix(baselines_m: ArrayLike, inverse_calibrations: Floats) -> Floats:
@@ -28,8 +33,7 @@ def retrieval_matrix(baselines_m: ArrayLike, inverse_calibrations: Floats) -> Fl
     It forms the modes, applies each pair's (6, 6) inverse calibration (eq. 17), and splits 2 A_d L⁻¹ into
     its symmetric and skew parts. That is eq. 10 to 12, in the order that also holds for unequal baselines.
     """
-    pairs = np.eye(18).reshape(2, 3, 3, 18).swapaxes(0, 1).reshape(3, 6, 18)
-    differential = (inverse_calibrations @ MODES @ pairs)[:, 3:].swapaxes(0, 1)  # [axis, pair, output]
+    differential = _calibrated_modes(inverse_calibrations)[:, 3:].swapaxes(0, 1)  # [axis, pair, output]
     halved = differential / np.asarray(baselines_m)[:, None]
     symmetric, skew = halved + halved.swapaxes(0, 1), halved - halved.swapaxes(0, 1)
     return np.vstack([-symmetric[TENSOR_ROWS, TENSOR_COLUMNS], skew[[2, 0, 1], [1, 2, 0]]])

@@ -9,7 +9,7 @@ from gradnav.astro.arrays import Floats, Ints
 from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_S, format_epoch, parse_epoch
 from gradnav.errors import InputError
-from gradnav.formats.ccsds import Keywords, in_unit, is_comment, keyword_and_value
+from gradnav.formats.ccsds import Keywords, data_words, in_unit, is_comment, keyword_and_value
 from gradnav.formats.ccsds_xml import read_message
 from gradnav.formats.frame_names import frame_named
 from gradnav.formats.records import Attitudes
@@ -51,7 +51,7 @@ class _Reader:
         if keyword in ("META_START", *_METADATA) and segment.gps_ns:
             self.segments.append(segment := _Segment())
         if line.lstrip()[:1].isdigit():
-            segment.add_row(line.split(), self._version)
+            segment.add_row(data_words(line), self._version)
         elif keyword in ("META_START", "META_STOP", "DATA_START", "DATA_STOP"):
             self.is_open = keyword != "DATA_STOP"
         elif keyword == "EPOCH":
@@ -79,8 +79,6 @@ class _Segment:
             self._values[name].append(in_unit(name, text, "deg") if name in _ANGLES else finite_number(text))
 
     def add_row(self, words: list[str], version: str) -> None:
-        if len(words) > 1 and ":" in words[1]:  # a blank in place of the T
-            words[:2] = [f"{words[0]}T{words[1]}"]
         names, kind = self._names, self.metadata.required("ATTITUDE_TYPE")
         count = len(names) + (0 if "/" not in kind else len(names) if kind.endswith("DERIVATIVE") else 3)
         if len(words) != 1 + count:

@@ -35,6 +35,14 @@ def keyword_and_value(line: str) -> tuple[str, str]:
     return keyword.strip().upper(), value.strip()
 
 
+def data_words(line: str) -> list[str]:
+    """A line's epoch, which may have a blank in place of its T, and then its numbers."""
+    words = line.split()
+    if len(words) > 1 and ":" in words[1]:
+        words[:2] = [f"{words[0]}T{words[1]}"]
+    return words
+
+
 def in_si(keyword: str, value: str) -> float:
     """A part of a state or a covariance. The standard asks for km; metres are taken where it says so."""
     text, bracket, unit = value.partition("[")

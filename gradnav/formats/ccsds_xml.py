@@ -8,9 +8,8 @@ from gradnav.formats.ccsds import COVARIANCE, STATE, in_si
 from gradnav.formats.sources import Source
 from gradnav.formats.text import decoded, head_text, located, numbered_lines
 from gradnav.formats.tracks import M_PER_KM
-from gradnav.formats.xml_records import MAX_DEPTH, MAX_PIECE_BYTES
+from gradnav.formats.xml_records import BLOCK_BYTES, MAX_DEPTH, MAX_PIECE_BYTES, new_parser
 
-_BLOCK_BYTES = 1 << 18
 _OEM_RECORDS = ("STATEVECTOR", "COVARIANCEMATRIX")
 
 
@@ -32,17 +31,12 @@ class _Translator:
         self._unit, self._is_leaf = "", False
         self._record: dict[str, str] = {}
         self._lines: list[tuple[int, str]] = []
-        self._parser = expat.ParserCreate()
-        self._parser.buffer_text = True
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = self._text.append
-        self._parser.EntityDeclHandler = self._refuse_entity
+        self._parser = new_parser(self._start, self._end, self._text.append, self._refuse_entity)
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         # Decoded as any other text is, whatever encoding an editor left in the declaration.
         text, fed = decoded(self._source), 0
-        block = text.read(_BLOCK_BYTES).lstrip()
+        block = text.read(BLOCK_BYTES).lstrip()
         while True:
             try:
                 self._parser.Parse(block, not block)
@@ -59,7 +53,7 @@ class _Translator:
             self._lines.clear()
             if not block:
                 return
-            block = text.read(_BLOCK_BYTES)
+            block = text.read(BLOCK_BYTES)
 
     def _refuse_entity(self, name: str, *_: object) -> None:
         raise InputError(f"the XML declares an entity ({name}), which no CCSDS message does")

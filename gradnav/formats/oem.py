@@ -13,7 +13,7 @@ from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_S, format_epoch, format_epochs, parse_epoch
 from gradnav.errors import InputError
 from gradnav.files import replacing
-from gradnav.formats.ccsds import Keywords, is_comment, keyword_and_value, require_known_version
+from gradnav.formats.ccsds import Keywords, data_words, is_comment, keyword_and_value, require_known_version
 from gradnav.formats.ccsds_xml import read_message
 from gradnav.formats.frame_names import Frame
 from gradnav.formats.sources import PathLike, Source
@@ -129,7 +129,7 @@ class _Reader:
     def read_line(self, whole_line: str) -> None:
         line = whole_line.strip()
         if line[:1].isdigit() and self.section == "DATA":
-            self._read_state(line.split())
+            self._read_state(data_words(line))
             self._last_lines = [*self._last_lines[-8:], whole_line]
             return
         keyword, value = keyword_and_value(line)
@@ -154,8 +154,6 @@ class _Reader:
             raise InputError(f"{line[:40]!r} is out of place")
 
     def _read_state(self, words: list[str]) -> None:
-        if len(words) > 1 and ":" in words[1]:  # a blank in place of the T
-            words[:2] = [f"{words[0]}T{words[1]}"]
         if len(words) not in (7, 10):
             raise InputError(
                 f"expected an epoch and 6 or 9 numbers, found {len(words) - 1} (is the file truncated?)"

@@ -3,7 +3,7 @@
 This drives expat itself, because `iterparse` cannot refuse an entity, bound a text or give a record's line.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -16,12 +16,25 @@ from gradnav.formats.sources import Source
 
 MAX_DEPTH = 64
 MAX_PIECE_BYTES = 1 << 22  # of one tag, comment or text
-_BLOCK_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 18
 _BATCH_RECORDS = 8192
 _MOST_KNOWN_PATHS = 10_000  # a product has a few hundred
 _RECORD_SUFFIXES = ("_1i", "_Record")
 _MOST_UNITS = 16  # spellings of one field's unit
 _LONG_TEXT = f"an element's text is longer than {MAX_PIECE_BYTES >> 20} MiB"
+
+
+def new_parser(
+    start: Callable[[str, dict[str, str]], None],
+    end: Callable[[str], None],
+    text: Callable[[str], None],
+    entity: Callable[..., None],
+) -> expat.XMLParserType:
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = text, entity
+    return parser
 
 
 @dataclass(frozen=True)
@@ -89,19 +102,14 @@ class RecordReader:
         self._is_leaf = False
         self._values: dict[int, bytes] = {}  # of the open record, by column
         self._known_paths = self._fed_bytes = 0
-        self._parser = expat.ParserCreate()
-        self._parser.buffer_text = True
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = self._text.append
-        self._parser.EntityDeclHandler = self._refuse_entity
+        self._parser = new_parser(self._start, self._end, self._text.append, self._refuse_entity)
 
     def __iter__(self) -> Iterator[Batch]:
-        block = self._source.stream.read(_BLOCK_BYTES).lstrip()  # expat allows nothing before the declaration
+        block = self._source.stream.read(BLOCK_BYTES).lstrip()  # expat allows nothing before the declaration
         while block:
             self._feed(block)
             yield from self._take(_BATCH_RECORDS)
-            block = self._source.stream.read(_BLOCK_BYTES)
+            block = self._source.stream.read(BLOCK_BYTES)
         self._feed(b"", final=True)
         yield from self._take(1)
 

@@ -72,7 +72,7 @@ def test_gradients_in_a_stated_unit(tmp_path, unit, per_s2, level):
     ids=["gradient", "time", "changing", "twice"],
 )
 def test_what_cannot_be_applied_is_refused(tmp_path, monkeypatch, text, cause):
-    monkeypatch.setattr(xml_records, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(xml_records, "BLOCK_BYTES", 100)
     monkeypatch.setattr(xml_records, "_BATCH_RECORDS", 1)
     with pytest.raises(InputError, match=rf"a\.EEF: .*{cause}"):
         open_sensors(write(tmp_path / "a.EEF", text))
@@ -175,7 +175,7 @@ def test_an_orbit_in_stated_units(tmp_path, length, speed, factors):
 
 
 def test_an_orbits_flags_and_unknown_positions(tmp_path, monkeypatch):
-    monkeypatch.setattr(xml_records, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(xml_records, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(xml_records, "_BATCH_RECORDS", 3)
     states = STATES.copy()
     states[0, :3] = 999_999_999.999

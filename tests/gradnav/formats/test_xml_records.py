@@ -37,7 +37,7 @@ EDITS = [
 @pytest.mark.parametrize("seed", range(40))
 def test_any_mix_of_markup_and_block_size_gives_the_same_samples(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
-    monkeypatch.setattr(xml_records, "_BLOCK_BYTES", rng.choice([97, 1000, 5000, 1 << 18]))
+    monkeypatch.setattr(xml_records, "BLOCK_BYTES", rng.choice([97, 1000, 5000, 1 << 18]))
     monkeypatch.setattr(xml_records, "_BATCH_RECORDS", rng.choice([7, 8192]))
     text = EEF
     for pattern, edit in [EDITS[seed % len(EDITS)], *rng.sample(EDITS[2:5] + EDITS[7:], 2)]:
