@@ -28,7 +28,7 @@ class Start(_Record, tag="start"):
 
     first_gps_ns: int
     start_file: bytes
-    gravity_table: bytes  # empty for EGM2008
+    gravity_table: bytes  # empty for the body's packaged field
 
 
 class Fed(_Record, tag="frames"):

@@ -1,4 +1,4 @@
-"""The XML form of an OEM, an OPM or an OMM, alone or in an NDM, as the lines of the keyword form."""
+"""The XML form of an OEM, OPM, OMM or AEM, alone or in an NDM, as the lines of the keyword form."""
 
 from collections.abc import Callable, Iterator
 from xml.parsers import expat
@@ -14,7 +14,7 @@ _OEM_RECORDS = ("STATEVECTOR", "COVARIANCEMATRIX")
 
 
 def read_message(source: Source, message: str, read_line: Callable[[str], None]) -> None:
-    """Pass on each line of a `message` ("OEM", "OPM" or "OMM") in either form, and locate what is refused."""
+    """Pass on each line of a `message`, such as "OEM", in either form, and locate what is refused."""
     is_xml = head_text(source).lstrip().startswith("<")
     for number, line in _Translator(source, message) if is_xml else numbered_lines(source):
         try:

@@ -20,7 +20,7 @@ from gradnav.formats.xml_records import Batch, Layout, RecordReader
 _Q = ("Q1", "Q2", "Q3", "Q4")
 _GGT = Layout("EGG_GGT_1i", ("Tt_GPS", "U_G"), optional=("Qual_Flag/*",))
 _IAQ = Layout("EGG_IAQ_1i", ("Tt_GPS", "Q_Grad"), optional=("Qual_Flag/*",))
-# No file with this set was at hand, so one that differs from this layout costs only its accelerations.
+# This layout is not confirmed by a real file, so one that differs from it costs only its accelerations.
 _CCD = Layout("EGG_CCD_1i", (), optional=("Tt_GPS", "Acc_Ccm/X", "Acc_Ccm/Y", "Acc_Ccm/Z"))
 _STR_FIELDS = ("Tt_GPS_Str", *(f"Str_Attitude/{q}" for q in _Q), "Stid", "Val_Flag", "Bbo_Flag")
 _STR = [Layout(f"STR_VC{channel}_1i", _STR_FIELDS, optional=STAR_TRACKER_FLAGS) for channel in (2, 3)]
