@@ -11,12 +11,12 @@ from gradnav.astro.arrays import Floats, Ints
 from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_S, format_epoch
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.aem import read_aem
 from gradnav.formats.kinds import Kind, Selection
 from gradnav.formats.options import ReadOptions
 from gradnav.formats.records import Attitudes
 from gradnav.formats.sensor_csv import read_sensor_csv
-from gradnav.formats.sources import PathLike
 from gradnav.formats.text import head_text, located
 
 _AEM = re.compile(r"(?i)CCSDS_AEM_VERS|<([\w.-]+:)?aem[\s>]")

@@ -5,8 +5,9 @@ import re
 
 from gradnav.astro.bodies import BodyName, body_called
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.kinds import Kind, Selection
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import head_text
 
 _CENTRE = re.compile(r"(?im)(?:^[ \t]*CENTER_NAME[ \t]*=|<(?:[\w.-]+:)?CENTER_NAME\s*>)\s*([^<\r\n]*)")

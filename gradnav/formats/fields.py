@@ -3,12 +3,13 @@
 from gradnav.astro.body import Body
 from gradnav.astro.coefficients import Coefficients
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.cof import read_cof
 from gradnav.formats.field_terms import FileField
 from gradnav.formats.icgem import read_icgem
 from gradnav.formats.kinds import Kind, Selection
 from gradnav.formats.shadr import read_shadr
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import located
 
 FIELD_KINDS = (Kind.ICGEM, Kind.SHADR, Kind.COF)

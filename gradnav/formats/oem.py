@@ -12,11 +12,11 @@ from gradnav.astro.arrays import Floats, Ints, covariance_matrices
 from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_S, format_epoch, format_epochs, parse_epoch
 from gradnav.errors import InputError
-from gradnav.files import replacing
+from gradnav.files import PathLike, replacing
 from gradnav.formats.ccsds import Keywords, data_words, is_comment, keyword_and_value, require_known_version
 from gradnav.formats.ccsds_xml import read_message
 from gradnav.formats.frame_names import Frame
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import (
     comment_lines,
     ends_in_cut_number,

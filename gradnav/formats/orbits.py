@@ -7,6 +7,7 @@ import numpy as np
 from gradnav.astro.body import Body
 from gradnav.astro.time import NS_PER_DAY, NS_PER_S, format_epoch
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.goce_xml import Headers, Product, has_test_name
 from gradnav.formats.joining import FileTracks, join_tracks, require_same_object
 from gradnav.formats.kinds import Kind, Selection
@@ -14,7 +15,7 @@ from gradnav.formats.oem import read_oem
 from gradnav.formats.omm import read_omm
 from gradnav.formats.opm import read_opm
 from gradnav.formats.records import FirstGuess, Fixes, Orbit
-from gradnav.formats.sources import PathLike, Paths, Source
+from gradnav.formats.sources import Paths, Source
 from gradnav.formats.sp3 import read_sp3
 from gradnav.formats.text import located
 from gradnav.formats.tle import ElementSet, read_tle

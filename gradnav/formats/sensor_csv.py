@@ -12,6 +12,7 @@ from gradnav.astro.arrays import Floats, Ints
 from gradnav.astro.constants import COMPONENTS
 from gradnav.astro.time import NS_PER_S, parse_epoch, parse_gps_seconds
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.csv_cells import split_cells, whole_rows
 from gradnav.formats.csv_header import (
     MAX_TITLE_LINES,
@@ -23,7 +24,7 @@ from gradnav.formats.csv_header import (
 from gradnav.formats.csv_numbers import NumberStyle, ungrouped
 from gradnav.formats.options import ReadOptions
 from gradnav.formats.records import Accelerations, Attitudes, Fixes, Gradients
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import (
     FLIGHT_MARK,
     SIMULATED_MARK,

@@ -18,8 +18,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 
-PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 Meter = Callable[[memoryview], None]
 

@@ -20,9 +20,9 @@ from gradnav.astro.time import (
     parse_gps_seconds,
 )
 from gradnav.errors import InputError
-from gradnav.files import replacing
+from gradnav.files import PathLike, replacing
 from gradnav.formats.frame_names import Frame, frame_named
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import (
     comment_lines,
     finite_number,

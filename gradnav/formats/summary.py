@@ -13,6 +13,7 @@ from gradnav.astro.body import Body, Orientation
 from gradnav.astro.constants import COMPONENTS, EOTVOS_S2
 from gradnav.astro.time import NS_PER_S, format_epoch, parse_epoch
 from gradnav.errors import InputError
+from gradnav.files import PathLike
 from gradnav.formats.centres import centre_of
 from gradnav.formats.fields import FIELD_KINDS, USUAL_DATE, read_field
 from gradnav.formats.goce_xml import has_flight_name
@@ -30,7 +31,7 @@ from gradnav.formats.orbits import (
 )
 from gradnav.formats.records import FirstGuess, Orbit
 from gradnav.formats.sensors import SENSOR_KINDS, SensorFiles
-from gradnav.formats.sources import PathLike, Source
+from gradnav.formats.sources import Source
 from gradnav.formats.text import head_text, located
 from gradnav.formats.tracks import M_PER_KM, covariance_in_gcrf, require_positions_in_orbit
 
