@@ -17,11 +17,14 @@ from ground.analysis.verdict import NOT_JUDGED, PASS
 from ground.archive.ingest import Ingest
 from ground.report.wording import (
     about_body,
+    command_counts,
+    control_room_counts,
     data_statement,
     duration,
     estimator_name,
     key_figures,
     labelled,
+    outage_statement,
     pace_statement,
     percent,
     residual_rows,
@@ -107,6 +110,10 @@ def verdict_lines(summary: Summary, written: Path) -> list[str]:
         lines.append(
             ("valid", f"first after {shown['First valid']}; {shown['Available']} of the time {scored}")
         )
+    if outages := outage_statement(summary):
+        lines.append(("outages", outages))
+    if commands := command_counts(summary):
+        lines.append(("commands", commands))
     lines += _aiding_lines(summary)
     if summary["timing"]["frames"]:
         memory = f"{shown['Memory']} of {size(summary['memory']['budget_bytes'])}"
@@ -121,9 +128,7 @@ def verdict_lines(summary: Summary, written: Path) -> list[str]:
         lines.append(("warning", f"the estimator as set is too large for the allowance: {cure}"))
     lines.append(("links", f"{shown['Lost on links']} lost; {pace_statement(summary)}"))
     if room := summary["link"].get("control_room"):
-        packets = f"{room['sent']:,} packets sent, {room['dropped']:,} dropped"
-        refused = sum(room["refused"].values())
-        lines.append(("control room", f"{packets}; {room['commands']:,} commands taken, {refused:,} refused"))
+        lines.append(("control room", control_room_counts(room)))
     lines.append(("requirements", f"{sum(check['status'] == PASS for check in checks)} of {len(checks)} met"))
     unjudged = defaultdict(list)
     for check in checks:

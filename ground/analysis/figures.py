@@ -28,9 +28,7 @@ class ErrorCurves:
 
     def __init__(self, first_gps_ns: int, last_gps_ns: int) -> None:
         self.errors_m, self.sigmas_m = (Envelope(first_gps_ns, last_gps_ns, 3) for _ in range(2))
-        self.total_error_m, self.total_sigma_m, self.valid = (
-            Envelope(first_gps_ns, last_gps_ns, 1) for _ in range(3)
-        )
+        self.total_error_m, self.total_sigma_m = (Envelope(first_gps_ns, last_gps_ns, 1) for _ in range(2))
 
     def add(self, track: Track) -> None:
         errors_m, covariances = track.in_rac()
@@ -39,7 +37,6 @@ class ErrorCurves:
         self.sigmas_m.add(track.gps_ns, sigmas_m + hidden)
         self.total_error_m.add(track.gps_ns, np.linalg.norm(errors_m, axis=1))
         self.total_sigma_m.add(track.gps_ns, np.linalg.norm(sigmas_m, axis=1))
-        self.valid.add(track.gps_ns, track.valid)
 
 
 class Analysis:

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from ground.analysis.figures import Analysis
 from ground.analysis.summary import Summary
-from ground.report.navigation_plots import settled_range, time_panels
+from ground.report.navigation_plots import first_valid_h, flight_panels, plot_estimate, silence_note
 from ground.report.page import Parts, paragraph, table, tiles
-from ground.report.plots import BAND, BLUE, GREEN, GREY, ORANGE, RED, legend, log_scale, plot_range, svg
+from ground.report.plots import BLUE, GREEN, GREY, ORANGE, RED, legend, log_scale, plot_range, svg
 from ground.report.takeover import Takeover, distance
 from ground.report.wording import duration, number
 
@@ -31,7 +31,10 @@ def accelerometer_section(analysis: Analysis, summary: Summary) -> Parts:
             ("Last scale error ± σ (%)", *_with_sigmas(figures["scale"], figures["scale_sigma"], 100)),
         ),
     )
-    yield svg(_acceleration_figure(analysis), "The acceleration as measured, with its bias still in it.")
+    yield svg(
+        _acceleration_figure(analysis),
+        "The acceleration as measured, with its bias still in it." + silence_note(analysis),
+    )
     yield svg(_calibration_figure(analysis), "The estimated biases and scale errors, with ±3σ.")
 
 
@@ -40,8 +43,8 @@ def _with_sigmas(values: list[float], sigmas: list[float], factor: float) -> lis
 
 
 def _acceleration_figure(analysis: Analysis) -> Figure:
-    figure, (axes,) = time_panels(["Non-gravitational acceleration (µm/s²)"], analysis.hours, height_in=2.0)
-    at_h, low, _, high = analysis.accelerometer.measured_m_s2.curves()
+    figure, (axes,) = flight_panels(["Non-gravitational acceleration (µm/s²)"], analysis, height_in=2.0)
+    at_h, low, _, high = analysis.accelerometer.measured_m_s2.curves(analysis.outages.silent_s)
     for index, name in enumerate("xyz" if len(at_h) else ""):
         plot_range(axes, at_h, 1e6 * low[:, index], 1e6 * high[:, index], label=name)
     at_h, _, _, saturated = analysis.accelerometer.saturated.curves()
@@ -55,14 +58,12 @@ def _calibration_figure(analysis: Analysis) -> Figure:
     titles = [
         f"{what} {axis} ({unit})" for what, unit in (("Bias", "nm/s²"), ("Scale", "%")) for axis in "xyz"
     ]
-    figure, all_axes = time_panels(titles, analysis.hours, columns=3, height_in=1.3)
+    figure, all_axes = flight_panels(titles, analysis, columns=3, height_in=1.3)
     record = analysis.accelerometer
     for row, envelope, factor in ((all_axes[:3], record.bias_m_s2, 1e9), (all_axes[3:], record.scale, 100)):
-        at_h, _, mean, _ = envelope.curves()
+        at_h, _, mean, _ = envelope.curves(analysis.outages.silent_s)
         for axes, value, bound in zip(row, factor * mean.T[:3], 3 * factor * mean.T[3:], strict=True):
-            axes.fill_between(at_h, value - bound, value + bound, color=BAND)
-            axes.plot(at_h, value)
-            axes.set_ylim(*settled_range(np.concatenate([value - bound, value + bound])))
+            plot_estimate(axes, at_h, value, bound, first_valid_h(analysis))
     return figure
 
 
@@ -89,7 +90,8 @@ def gnss_section(analysis: Analysis, summary: Summary) -> Parts:
         return
     yield svg(
         _separation_figure(analysis),
-        "How far the fixes lie from the solution that they have not led. It needs no truth.",
+        "How far the fixes lie from a second solution on board, which uses no fixes. It needs no truth."
+        + silence_note(analysis),
     )
 
 
@@ -105,9 +107,9 @@ def _outage_sentences(outage: dict[str, Any] | None) -> list[str]:
 
 
 def _separation_figure(analysis: Analysis) -> Figure:
-    figure, (axes,) = time_panels(["Separation (m)"], analysis.hours, height_in=2.2)
+    figure, (axes,) = flight_panels(["Separation (m)"], analysis, height_in=2.2)
     log_scale(axes)
-    at_h, low_m, _, high_m = analysis.gnss.separation_m.curves()
+    at_h, low_m, _, high_m = analysis.gnss.separation_m.curves(analysis.outages.silent_s)
     low_m, high_m = np.maximum([low_m, high_m], 1.0)
     axes.plot(at_h, 3 * high_m[:, 2], color=GREY, linestyle="--", label="3σ")
     plot_range(axes, at_h, low_m[:, 0], high_m[:, 0], color=BLUE, label="used")

@@ -9,22 +9,22 @@ from gradnav.astro.time import NS_PER_S
 from gradnav.link.messages import FRAME_TASKS, SimStatus
 from ground.analysis.figures import Analysis
 from ground.analysis.timing import task_loads
-from ground.report.navigation_plots import time_panels
+from ground.report.navigation_plots import flight_panels, time_panels
 from ground.report.plots import BAND, COLOURS, RED, legend, log_scale, panels, plot_range
 
 _TIMELINE_FRAMES = 300
 
 
 def load_figure(analysis: Analysis) -> Figure:
-    titles = ["Load (% of the allowance)", "Solution age (s)"]
-    figure, (load, age) = time_panels(titles, analysis.hours, columns=2)
-    hours, _, mean, most = analysis.load_curve.curves()
+    titles = ["Load (%)", "Solution age while valid (s)"]
+    figure, (load, age) = flight_panels(titles, analysis, columns=2)
+    hours, _, mean, most = analysis.load_curve.curves(analysis.outages.silent_s)
     load.fill_between(hours, 0, 100 * most[:, 0], color=BAND, label="peak")
-    load.plot(hours, 100 * mean, label=["mean", "fixed"])
+    load.plot(hours, 100 * mean, label=["mean", "fixed tasks"])
     load.axhline(100, color=RED, linestyle="--")
     load.set_ylim(bottom=0)
     legend(load)
-    hours, low_s, _, high_s = analysis.age_curve.curves()
+    hours, low_s, _, high_s = analysis.age_curve.curves(analysis.outages.not_valid_s)
     age.fill_between(hours, low_s[:, 0], high_s[:, 0], color=BAND)
     age.plot(hours, high_s)
     age.set_ylim(bottom=0)
@@ -37,6 +37,9 @@ def timeline_figure(analysis: Analysis) -> Figure:
     middle = run.latest_record("timing", (run.first_gps_ns + run.last_gps_ns) // 2)
     first_gps_ns = int((middle if len(middle) else run.chunk_from("timing", 0))["gps_ns"][0])
     frames = run.series("timing", first_gps_ns, first_gps_ns + _TIMELINE_FRAMES * NS_PER_S)[:_TIMELINE_FRAMES]
+    frames = np.split(frames, np.flatnonzero(np.diff(frames["gps_ns"]) > 10 * NS_PER_S) + 1)[
+        0
+    ]  # to an outage
     seconds = (frames["gps_ns"] - run.first_gps_ns) / NS_PER_S
     titles = ["Modelled (% of the allowance)", "Host (ms)"]
     figure, (modelled, host) = panels(titles, "Frame (seconds from the start)", height_in=1.3)

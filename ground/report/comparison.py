@@ -17,6 +17,7 @@ from ground.archive.reader import Run
 from ground.export.scenario import scenario_as_run
 from ground.report.wording import number
 
+LABELS = ("A", "B")
 _WORLD_TABLES = ("body", "source", "earth", "initial", "commands")
 
 
@@ -76,10 +77,15 @@ class Conditions:
         self.differing_tables = [
             name for name in _WORLD_TABLES if scenarios[0].get(name) != scenarios[1].get(name)
         ]
+        self._lengths_s = [3600 * analysis.hours for analysis in analyses]
         ours, theirs = (_by_identity(analysis.faults) for analysis in analyses)
         in_order = sorted((theirs | ours).items(), key=lambda item: item[1].at_s)
         self.faults = [(fault, (ours.get(key), theirs.get(key))) for key, fault in in_order]
         self.same_faults, self.same_seed = ours.keys() == theirs.keys(), self.seeds[0] == self.seeds[1]
+
+    def absence(self, fault: FaultOutcome, run: int) -> str:
+        """Why the first (0) or the second run did not have a fault of the other's."""
+        return "the run ended before" if fault.at_s > self._lengths_s[run] else "not in this run"
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -91,6 +97,9 @@ class Conditions:
 
     def statement(self) -> str:
         faults = "The faults are the same" if self.same_faults else "The faults are NOT the same"
+        lacking = [(fault, pair.index(None)) for fault, pair in self.faults if None in pair]
+        if lacking and all(fault.at_s > self._lengths_s[run] for fault, run in lacking):
+            faults = f"The faults are the same until {LABELS[lacking[0][1]]} ends"
         seed = "the same" if self.same_seed else "NOT the same: {} and {}".format(*self.seeds)
         others = f" The runs differ in these tables: {', '.join(self.differing_tables)}."
         return (

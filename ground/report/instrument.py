@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from gradnav.astro.arrays import Floats
 from gradnav.astro.constants import COMPONENTS
 from gradnav.link.messages import ErrorTerms, Fusion
+from ground.analysis.figures import Analysis
 from ground.analysis.statistics import Envelope
 from ground.archive.reader import Run
-from ground.report.navigation_plots import time_panels
+from ground.report.navigation_plots import flight_panels, silence_note
 from ground.report.page import paragraph, table
 from ground.report.plots import legend, svg
 
@@ -64,9 +65,9 @@ def _terms_e(made: Fusion, true: ErrorTerms) -> Floats:
     return np.vstack([four_e, total_e - four_e.sum(axis=0), total_e])
 
 
-def instrument_section(run: Run) -> Iterator[Markup]:
+def instrument_section(analysis: Analysis) -> Iterator[Markup]:
     """Nothing unless the run had a raw instrument."""
-    budget = ErrorBudget(run)
+    budget = ErrorBudget(analysis.run)
     if not budget.count:
         return
     yield paragraph(
@@ -80,14 +81,20 @@ def instrument_section(run: Run) -> Iterator[Markup]:
         rows = ((term, *(f"{v:z.{decimals}f}" for v in row)) for term, row in zip(TERMS, values, strict=True))
         yield table((heading, *COMPONENTS), rows)
     yield svg(
-        _terms_figure(budget, run.hours), "The four terms about their means, averaged over 1/500 of the run."
+        _terms_figure(budget, analysis),
+        "The four terms about their means, averaged over 1/500 of the run." + silence_note(analysis),
     )
-    yield svg(_fusion_figure(budget, run.hours), "The attitude filter's own σ, and the heads that feed it.")
+    yield svg(
+        _fusion_figure(budget, analysis),
+        "The attitude filter's own σ, and the star-tracker heads that feed it.",
+    )
 
 
-def _terms_figure(budget: ErrorBudget, hours: float) -> Figure:
-    figure, all_axes = time_panels([f"{name} (mE)" for name in COMPONENTS], hours, columns=2, height_in=1.3)
-    at_h, _, mean_e, _ = budget.curves_e.curves()
+def _terms_figure(budget: ErrorBudget, analysis: Analysis) -> Figure:
+    figure, all_axes = flight_panels(
+        [f"{name} (mE)" for name in COMPONENTS], analysis, columns=2, height_in=1.3
+    )
+    at_h, _, mean_e, _ = budget.curves_e.curves(analysis.outages.silent_s)
     varying_me = 1e3 * (mean_e.reshape(-1, len(TERMS), 6) - budget.mean_e)
     for component, axes in enumerate(all_axes):
         labels = [term.split()[0].lower() for term in TERMS[:4]]
@@ -96,11 +103,11 @@ def _terms_figure(budget: ErrorBudget, hours: float) -> Figure:
     return figure
 
 
-def _fusion_figure(budget: ErrorBudget, hours: float) -> Figure:
-    figure, (sigma, heads) = time_panels(
-        ["Attitude σ (µrad)", "Heads in use"], hours, columns=2, height_in=1.1
+def _fusion_figure(budget: ErrorBudget, analysis: Analysis) -> Figure:
+    figure, (sigma, heads) = flight_panels(
+        ["Attitude σ (µrad)", "Heads in use"], analysis, columns=2, height_in=1.1
     )
-    at_h, low, _, high = budget.fusion.curves()
+    at_h, low, _, high = budget.fusion.curves(analysis.outages.silent_s)
     sigma.plot(at_h, high[:, 0])
     sigma.set_ylim(bottom=0)
     heads.plot(at_h, low[:, 1], drawstyle="steps-mid")

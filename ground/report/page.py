@@ -6,10 +6,13 @@ from importlib.resources import files
 from markupsafe import Markup, escape
 
 from gradnav import __version__
+from ground.report.terms import terms_in
 
 Parts = Iterator[Markup]
 
-_MARKS = {"pass": "✓", "fail": "✗"}
+_KINDS = {"pass": "pass", "accepted": "pass", "fail": "fail", "rejected": "fail", "lost": "fail"}
+_MARKS = {"pass": "✓", "fail": "✗", "other": "○"}
+_LONG_ROWS = 30  # a longer table scrolls
 _PAGE = Markup("""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -35,8 +38,8 @@ def link(address: str, text: str) -> Markup:
 
 def badge(status: str) -> Markup:
     """`pass`, `fail` or any other word, told apart by a mark as well as by colour."""
-    kind = status if status in _MARKS else "other"
-    return Markup('<span class="badge {}">{} {}</span>').format(kind, _MARKS.get(status, "○"), status)
+    kind = _KINDS.get(status, "other")
+    return Markup('<span class="badge {}">{} {}</span>').format(kind, _MARKS[kind], status)
 
 
 def bar(share: float) -> Markup:
@@ -54,9 +57,16 @@ def table(headings: Sequence[object], rows: Iterable[Sequence[object]]) -> Marku
             join(Markup("<{0}>{1}</{0}>").format(tag, cell) for cell in cells)
         )
 
-    return Markup('<div class="table"><table><thead>{}</thead><tbody>{}</tbody></table></div>').format(
-        row("th", headings), join(row("td", cells) for cells in rows)
+    body = [row("td", cells) for cells in rows]
+    whole = Markup("<table><thead>{}</thead><tbody>{}</tbody></table>").format(
+        row("th", headings), join(body)
     )
+    if len(body) <= _LONG_ROWS:
+        return Markup('<div class="table">{}</div>').format(whole)
+    # Many browsers hide the scroll bar, and the table would seem to end at the box.
+    return Markup(
+        '<div class="table long" tabindex="0">{}</div><p class="more">The table scrolls, and has {} rows.</p>'
+    ).format(whole, len(body))
 
 
 def verbatim(text: str) -> Markup:
@@ -68,13 +78,16 @@ def folded(title: str, text: str) -> Markup:
 
 
 def page(title: str, lead: Iterable[object], sections: Mapping[str, Iterable[object]]) -> str:
-    """The whole file. A section with no parts is left out."""
+    """The whole file. A section with no parts is left out, and a last one explains the page's terms."""
+    lead = join(lead)
     filled = [(heading, body) for heading, parts in sections.items() if (body := join(parts))]
+    if terms := terms_in("".join([lead, *(body for _, body in filled)])):
+        filled.append(("Terms", table(("Term", "Meaning"), terms)))
     return str(
         _PAGE.format(
             title=title,
             style=Markup(files("ground.report").joinpath("page.css").read_text(encoding="utf-8")),
-            lead=join(lead),
+            lead=lead,
             links=join(Markup('<a href="#s{}">{}</a>').format(n, name) for n, (name, _) in enumerate(filled)),
             sections=join(
                 Markup('<section id="s{}"><h2>{}</h2>{}</section>\n').format(n, *section)

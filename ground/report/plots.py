@@ -52,25 +52,26 @@ matplotlib.rcParams.update(
 
 
 def panels(
-    titles: list[str], x_label: str, columns: int = 1, height_in: float = 1.5
+    titles: list[str], x_label: str, columns: int = 1, height_in: float | list[float] = 1.5
 ) -> tuple[Figure, list[Axes]]:
-    """A page-wide grid with one panel for each title, row by row."""
+    """A page-wide grid with one panel for each title, row by row. The rows may each have a height."""
     rows = -(-len(titles) // columns)
-    total_in = _TOP_IN + rows * height_in + (rows - 1) * _ROW_GAP_IN + _BOTTOM_IN
+    heights_in = height_in if isinstance(height_in, list) else [height_in] * rows
+    total_in = _TOP_IN + sum(heights_in) + (rows - 1) * _ROW_GAP_IN + _BOTTOM_IN
     width_in = (_WIDTH_IN - _LEFT_IN - _RIGHT_IN - (columns - 1) * _COLUMN_GAP_IN) / columns
     figure = Figure((_WIDTH_IN, total_in))
     for index, title in enumerate(titles):
         row, column = divmod(index, columns)
         left_in = _LEFT_IN + column * (width_in + _COLUMN_GAP_IN)
-        bottom_in = _BOTTOM_IN + (rows - 1 - row) * (height_in + _ROW_GAP_IN)
+        bottom_in = _BOTTOM_IN + sum(below_in + _ROW_GAP_IN for below_in in heights_in[row + 1 :])
         axes = figure.add_axes(
-            (left_in / _WIDTH_IN, bottom_in / total_in, width_in / _WIDTH_IN, height_in / total_in)
+            (left_in / _WIDTH_IN, bottom_in / total_in, width_in / _WIDTH_IN, heights_in[row] / total_in)
         )
         Ticks(axes)
         axes.set_title(title)
         axes.xaxis.set_major_locator(MaxNLocator(8 if columns == 1 else 4, steps=[1, 2, 3, 5, 6, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_label_coords(0.5, -0.28 / height_in)
+        axes.xaxis.set_label_coords(0.5, -0.28 / heights_in[row])
         axes.yaxis.set_label_coords(-0.55 / width_in, 0.5)
         if row == rows - 1:
             axes.set_xlabel(x_label)

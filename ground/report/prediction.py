@@ -31,13 +31,15 @@ def prediction_section(analysis: Analysis, summary: Summary, predicted: Summary 
         )
     )
     yield table(("", "3-D RMS, m", *(f"{name}, m" for name in AXIS_NAMES), "NEES"), rows)
-    yield svg(_figure(analysis, predicted))
+    yield svg(
+        _figure(analysis, predicted), "The band is the predicted RMS, not 3σ, so the error often leaves it."
+    )
 
 
 def _figure(analysis: Analysis, predicted: Summary) -> Figure:
     figure, all_axes = time_panels([f"{name} (m)" for name in AXIS_NAMES], analysis.hours, 3, 1.8)
     hours, rms_m = np.array(predicted["over_time"]["hours"]), np.array(predicted["over_time"]["rms_rac_m"])
-    error_h, low_m, _, high_m = analysis.curves.errors_m.curves()
+    error_h, low_m, _, high_m = analysis.curves.errors_m.curves(analysis.outages.not_valid_s)
     scored = error_h >= predicted["from_hour"]
     for k, axes in enumerate(all_axes):
         axes.fill_between(hours, -rms_m[:, k], rms_m[:, k], color=BAND, label="±predicted")

@@ -6,7 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from gradnav.astro.time import NS_PER_HOUR
-from gradnav.link.messages import Event, Scripted
+from gradnav.link.messages import Event
 from ground.analysis.board import BOARD_COUNTERS
 from ground.analysis.figures import Analysis
 from ground.analysis.statistics import Spectrum, is_ordinary
@@ -16,29 +16,48 @@ from ground.analysis.verdict import ESTIMATOR_FAILED, exception_line
 from ground.report import budget_plots, navigation_plots
 from ground.report.aiding import accelerometer_section, gnss_section, takeover_section
 from ground.report.instrument import instrument_section
+from ground.report.navigation_plots import silence_note
 from ground.report.page import Parts, badge, bar, folded, page, paragraph, table, tiles, verbatim
 from ground.report.plots import svg
 from ground.report.prediction import prediction_section
+from ground.report.script_tables import script_section
 from ground.report.takeover import Takeover
 from ground.report.wording import (
     RESIDUAL_CAUTION,
     about_body,
+    command_counts,
+    control_room_counts,
     data_statement,
-    detection,
     duration,
-    entry_settings,
     estimator_name,
     key_figures,
     number,
+    outage_statement,
     pace_statement,
     percent,
-    recovery,
     residual_rows,
     size,
     solve_margin,
 )
 
-_LISTED = 500
+_SENDERS = {"fsw": "flight", "sim": "simulator"}
+_LIMITED = {
+    "valid_fix": "A valid state is reached",
+    "max_first_valid_s": "Seconds to the first valid state",
+    "max_rms_m": "3-D RMS of the position error, m",
+    "max_rms_m_s": "3-D RMS of the velocity error, m/s",
+    "min_available": "Share of the time with a valid state",
+    "min_inside_3_sigma": "Share inside 3σ, on the worst axis",
+    "min_nees": "Mean NEES",
+    "max_nees": "Mean NEES",
+    "max_over_5_sigma_min": "Longest spell beyond 5σ, minutes",
+    "max_recovery_s": "Seconds from a fault's end to recovery",
+    "max_overruns": "Late solves and frames",
+    "max_link_lost": "Packets and messages lost",
+    "max_bad_messages": "Malformed or impossible messages",
+    "events": "It must occur",
+    "forbidden_events": "It must not occur",
+}
 _SEVERITY_MARKS = {"info": "info", "warning": "▲ warning", "error": "✗ error"}
 
 
@@ -51,11 +70,11 @@ def run_report(
         "Accuracy": _accuracy(analysis, summary),
         "Prediction": prediction_section(analysis, summary, predicted),
         "Residual tests": _residual_tests(summary),
-        "Faults and commands": _faults(analysis),
+        "Faults and commands": script_section(analysis),
         "Estimator": _estimator(analysis),
         "Accelerometer": accelerometer_section(analysis, summary),
         "GNSS": gnss_section(analysis, summary),
-        "Instrument": instrument_section(analysis.run),
+        "Instrument": instrument_section(analysis),
         "Timing": _timing(analysis, summary),
         "Memory": _memory(summary["memory"]),
         "Pace and links": _links(analysis, summary),
@@ -76,12 +95,26 @@ def _lead(summary: Summary) -> Parts:
     if summary["caveat"]:
         yield paragraph(Markup("<b>{}.</b>").format(summary["caveat"].capitalize()))
     yield paragraph("Estimator:", Markup("<b>{}</b>").format(estimator_name(summary["flight"]["estimator"])))
+    yield from trouble(summary)
+    yield tiles(key_figures(summary))
+    yield paragraph(
+        f"Errors and availability count from hour {summary['accuracy']['from_hour']:.3g}.",
+        "R, A and C are radial, along-track and cross-track. NEES, the normalised estimation error squared,",
+        "is near 1 if the flight's own σ is honest. The last section explains the other terms.",
+    )
+
+
+def trouble(summary: Summary) -> Parts:
+    """Why a run failed, and what went wrong in it even if it passed."""
     yield from (paragraph("Failed:", reason) for reason in summary["reasons"])
     if summary["flight"]["estimator_traceback"] is not None:
         yield verbatim(summary["flight"]["estimator_traceback"])
     elif summary["likely_cause"]:
         yield paragraph("Likely cause:", summary["likely_cause"])
-    yield tiles(key_figures(summary))
+    if outages := outage_statement(summary):
+        yield paragraph(Markup("<b>Outages:</b>"), f"{outages}.")
+    if sum(summary["commands"].values()) > summary["commands"]["accepted"]:
+        yield paragraph(Markup("<b>Commands:</b>"), f"{command_counts(summary)}.")
 
 
 def requirement_table(summary: Summary) -> Markup:
@@ -89,10 +122,17 @@ def requirement_table(summary: Summary) -> Markup:
         return str(value).lower() if isinstance(value, bool | str) else number(value)
 
     rows = (
-        (check["name"], shown(check["limit"]), shown(check["value"]), badge(check["status"]), check["note"])
+        (
+            check["name"],
+            _LIMITED.get(check["name"], ""),
+            shown(check["limit"]),
+            shown(check["value"]),
+            badge(check["status"]),
+            check["note"],
+        )
         for check in summary["requirements"]
     )
-    return table(("Requirement", "Limit", "Figure", "Result", ""), rows)
+    return table(("Requirement", "Meaning", "Limit", "Figure", "Result", ""), rows)
 
 
 def _accuracy(analysis: Analysis, summary: Summary) -> Parts:
@@ -100,9 +140,8 @@ def _accuracy(analysis: Analysis, summary: Summary) -> Parts:
     if accuracy["rms_3d_m"] is not None:
         yield paragraph(
             f"Figures are for valid states from hour {accuracy['from_hour']:.3g}. The worst error is",
-            f"{number(accuracy['worst_m'], 'm')}, and the longest spell over 5σ",
-            f"{number(summary['consistency']['longest_over_5_sigma_min'], 'min')}",
-            f"({number(summary['consistency']['whole_run_over_5_sigma_min'], 'min')} in the whole run).",
+            f"{number(accuracy['worst_m'], 'm')}.",
+            _far_spells(summary["consistency"]),
         )
     elif not analysis.has_truth:
         yield paragraph("There is no truth, so only the flight process's own bounds are shown.")
@@ -110,10 +149,18 @@ def _accuracy(analysis: Analysis, summary: Summary) -> Parts:
         yield paragraph("The flight process never had an orbit.")
         return
     yield svg(
-        navigation_plots.error_figure(analysis.curves, analysis.hours, analysis.faults),
+        navigation_plots.error_figure(analysis),
         "The solution as it was known on board. The first three panels hold valid states and are scaled to "
-        "the settled part; the last holds every state.",
+        "the settled part, with red at the edge where the error is off the scale. The 3-D panel holds every "
+        "state. Time with no telemetry is shaded as time with no orbit.",
     )
+
+
+def _far_spells(consistency: dict[str, Any]) -> str:
+    if not (whole_min := consistency["whole_run_over_5_sigma_min"]):
+        return "No valid state of the whole run is beyond 5σ."
+    scored, whole = duration(60 * consistency["longest_over_5_sigma_min"]), duration(60 * whole_min)
+    return f"The longest spell beyond 5σ lasts {scored}, or {whole} if the whole run is counted."
 
 
 def _residual_tests(summary: Summary) -> Parts:
@@ -126,37 +173,15 @@ def _residual_tests(summary: Summary) -> Parts:
         yield paragraph(f"The estimator sent no residuals {scored}, so they could not be tested.")
 
 
-def _faults(analysis: Analysis) -> Parts:
-    rows = []
-    for index, fault in enumerate(analysis.faults[:_LISTED], 1):
-        what = f"{fault.kind}{' (live)' if fault.live else ''}"
-        outcome = (detection(fault), f"{recovery(fault)}, watched {fault.watched}")
-        rows.append((index, f"{fault.at_s / 3600:.3f}", what, entry_settings(fault.entry), *outcome))
-    if rows:
-        limit_m = analysis.run.description.requirements.recovery_m
-        yield paragraph(f"Recovered means valid{f' and within {limit_m:g} m' if analysis.has_truth else ''}.")
-        yield table(("", "Hour", "Fault", "Settings", "Detected", "Recovered"), rows)
-    commands = [message for message in analysis.run.messages(Scripted) if message.table == "commands"]
-    if commands:
-        yield table(
-            ("Hour", "Id", "Command", "From"),
-            (
-                (
-                    _hour(analysis, m.gps_ns),
-                    number(m.command_id),
-                    f"{m.entry.get('name')} {entry_settings(m.entry)}",
-                    "operator" if m.live else "script",
-                )
-                for m in commands[:_LISTED]
-            ),
-        )
-
-
 def _estimator(analysis: Analysis) -> Parts:
     if analysis.bias_e:
-        yield svg(navigation_plots.window_figure(analysis), "The sliding window, and the work of each solve.")
         yield svg(
-            navigation_plots.bias_figure(analysis), "The estimated biases about their medians, with ±3σ."
+            navigation_plots.window_figure(analysis),
+            "The span of data in each solve, and the work that it took." + silence_note(analysis),
+        )
+        yield svg(
+            navigation_plots.bias_figure(analysis),
+            "The gradiometer's estimated biases about their medians, with ±3σ.",
         )
     residuals, spectrum, whitened = analysis.envelope(6), Spectrum(6), Spectrum(6)
     for batch in analysis.run.batches("residuals"):
@@ -167,8 +192,12 @@ def _estimator(analysis: Analysis) -> Parts:
     if not (residuals or analysis.bias_e):
         yield paragraph("The estimator sent no solves and no residuals.")
     if residuals:
-        figure = navigation_plots.residual_figure(residuals, analysis.hours)
-        yield svg(figure, "Residuals of the normal points: their range and their running mean.")
+        figure = navigation_plots.residual_figure(residuals, analysis)
+        yield svg(
+            figure,
+            "Residuals of the normal points: their range and their running mean, with red at "
+            "the edge where it is off the scale.",
+        )
     if spectrum:
         figure = navigation_plots.spectrum_figure(spectrum, whitened)
         yield svg(
@@ -185,7 +214,9 @@ def _timing(analysis: Analysis, summary: Summary) -> Parts:
     yield tiles(
         {
             "Worst solve's margin": solve_margin(timing),
-            "The same, once scored": percent(timing["scored_solve_margin"]),
+            f"The same from hour {summary['accuracy']['from_hour']:.3g}": percent(
+                timing["scored_solve_margin"]
+            ),
             "Late solves": number(timing["solve_overruns"]),
             "Late frames": number(timing["frame_overruns"]),
             "Mean idle time": percent(timing["margin"]),
@@ -193,7 +224,7 @@ def _timing(analysis: Analysis, summary: Summary) -> Parts:
             "Median solution age": duration(age_s.get("p50")),
             "Worst solution age": duration(age_s.get("worst")),
             "Longest solve": duration(latency_s.get("worst")),
-            "Host within 0.1 s": percent(timing["host_within_tenth"]),
+            "Host frames in 0.1 s": percent(timing["host_within_tenth"]),
         }
     )
     keys, names = ("p50", "p99", "p99_9", "worst"), ("99%", "99.9%", "worst")
@@ -205,10 +236,12 @@ def _timing(analysis: Analysis, summary: Summary) -> Parts:
         ),
     )
     yield svg(
-        budget_plots.load_figure(analysis), "The estimator takes what the fixed tasks leave of each frame."
+        budget_plots.load_figure(analysis),
+        "The load is a share of the allowance. While it solves, the estimator takes all that the fixed tasks "
+        "leave of a frame, so a peak of 100% is no overrun." + silence_note(analysis),
     )
     yield svg(budget_plots.timeline_figure(analysis), "The frame timeline, from the middle of the run.")
-    yield svg(budget_plots.histogram_figure(analysis), "The time that a whole 1 s frame takes.")
+    yield svg(budget_plots.histogram_figure(analysis), "How many frames took each time. A frame has 1 s.")
 
 
 def _memory(memory: dict[str, Any]) -> Parts:
@@ -252,6 +285,9 @@ def _links(analysis: Analysis, summary: Summary) -> Parts:
             ("On the board's link", "Count"),
             [(meaning, number(board[name])) for name, meaning in BOARD_COUNTERS.items()],
         )
+    if room := link.get("control_room"):
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in room["refused"].items())
+        yield paragraph(f"Control room: {control_room_counts(room)}{f' ({causes})' if causes else ''}.")
     if link["ground_restarts"]:
         yield paragraph(f"Restarts of the ground process: {link['ground_restarts']}.")
     if link["refused_peers"]:
@@ -268,7 +304,8 @@ def _events(analysis: Analysis) -> Parts:
     listed, total = analysis.listed_events, analysis.run.count(Event)
     if not listed:
         return
-    yield paragraph(", ".join(f"{name} ×{count}" for name, count in analysis.event_counts.most_common()))
+    if counts := [f"{name} ×{count}" for name, count in analysis.event_counts.most_common()]:
+        yield paragraph("From the flight:", ", ".join(counts))
     if len(listed) < total:
         yield paragraph(
             f"The first of each name are listed: {len(listed)} of {total}. The archive has them all."
@@ -276,7 +313,7 @@ def _events(analysis: Analysis) -> Parts:
     rows = (
         (
             _hour(analysis, event.gps_ns),
-            sender,
+            _SENDERS.get(sender, sender),
             Markup("<nobr>{}</nobr>").format(_SEVERITY_MARKS[event.severity]),
             event.name[:60],
             exception_line(event.text) if event.name == ESTIMATOR_FAILED else event.text[:400],

@@ -13,6 +13,7 @@ from ground.analysis.summary import Summary
 from ground.analysis.track import tracks
 from ground.report.navigation_plots import HOURS
 from ground.report.plots import BAND, BLUE, GREEN, GREY, ORANGE, RED, log_scale, plot_range
+from ground.report.shading import shade
 from ground.report.wording import data_statement, duration, number
 
 _SIZE_IN = (11.0, 6.1875)  # 16:9
@@ -38,6 +39,7 @@ class Takeover:
         from ground.analysis.coasting import coast  # loads numba
 
         self._gnss, self._outage, run = analysis.gnss, outage, analysis.run
+        self._no_orbit_s = analysis.outages.no_orbit_s
         lead_s = max((outage.end_s - outage.start_s) / 4, 600.0)
         self._span_s = max(outage.start_s - lead_s, 0.0), min(outage.end_s + lead_s, 3600 * run.hours)
         guessed = outage.cause == "false" and not outage.scripted
@@ -83,6 +85,7 @@ class Takeover:
         axes.set_ylabel("Position error", fontsize=12)
         axes.set_xlim(self._span_s[0] / 3600, self._span_s[1] / 3600)
         self._draw_curves(axes)
+        shade([axes], self._no_orbit_s, "")
         self._mark_moments(axes)
         figure.legend(loc="lower center", ncols=6, fontsize=12, handlelength=1.5, columnspacing=1.4)
         figure.text(0.02, 0.94, self._headline(), fontsize=16, weight="bold", color=_INK)
@@ -107,7 +110,7 @@ class Takeover:
         return words
 
     def _draw_curves(self, axes: Axes) -> None:
-        at_h, low_m, _, high_m = self._solution_m.curves()
+        at_h, low_m, _, high_m = self._solution_m.curves(self._no_orbit_s - self._span_s[0])
         at_h += self._span_s[0] / 3600
         low_m, high_m = np.maximum([low_m, high_m], _LEAST_M)
         plot_range(axes, at_h, low_m[:, 0], high_m[:, 0], color=BLUE, lw=2, zorder=4, label="Flight solution")

@@ -15,7 +15,7 @@ DATA_STATEMENTS = {
 }
 RESIDUAL_CAUTION = (
     "Good residuals do not prove the orbit right, as a sensor error that mimics an orbit leaves none."
-    " A few large ones, as at a bias step, can rule the first two tests but not the third."
+    " A few large ones, as at a bias step, can dominate the first two tests but not the third."
 )
 
 
@@ -105,11 +105,44 @@ def detection(fault: FaultOutcome) -> str:
     )
 
 
+def meanwhile(fault: FaultOutcome) -> str:
+    parts = [f"no valid state for {duration(fault.outage_s)}"] * bool(fault.outage_s)
+    parts += [f"valid but too far off for {duration(fault.too_far_s)}"] * bool(fault.too_far_s)
+    return "; ".join(parts) or number(None)
+
+
 def recovery(fault: FaultOutcome) -> str:
     counted_from = "its end" if fault.end_s > fault.at_s else "its start"
-    return {None: "no", 0.0: "stayed good"}.get(
-        fault.recovered_after_end_s, f"{duration(fault.recovered_after_end_s)} after {counted_from}"
-    )
+    if fault.recovered_after_end_s is None:
+        return "no"
+    if fault.recovered_after_end_s:
+        return f"{duration(fault.recovered_after_end_s)} after {counted_from}"
+    return f"by {counted_from}" if fault.outage_s or fault.too_far_s else "stayed good"
+
+
+def outage_statement(summary: Summary) -> str:
+    """Empty if the state stayed valid once it was. A summary of an earlier release does not say."""
+    if not (outages := summary.get("outages")) or not outages["count"]:
+        return ""
+    words, start = f"no valid state for {duration(outages['total_s'])}", outages["longest_start_s"] / 3600
+    if outages["count"] > 1:
+        words += f" in {outages['count']:,} spells, the longest {duration(outages['longest_s'])}"
+    words += f" from hour {start:.3g}"
+    return words + f"; no telemetry for {duration(outages['silent_s'])} of that" * bool(outages["silent_s"])
+
+
+def command_counts(summary: Summary) -> str:
+    return ", ".join(f"{count:,} {status}" for status, count in summary.get("commands", {}).items() if count)
+
+
+def control_room_counts(room: dict[str, Any]) -> str:
+    packets = f"{room['sent']:,} packets sent, {room['dropped']:,} dropped"
+    return f"{packets}; {room['commands']:,} commands taken, {sum(room['refused'].values()):,} refused"
+
+
+def verdict_word(summary: Summary) -> str:
+    """A run that broke off has not failed on its figures alone."""
+    return str(summary["verdict"]) + " (broken off)" * bool(summary["broken"])
 
 
 def solve_margin(timing: dict[str, Any]) -> str:

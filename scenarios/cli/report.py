@@ -75,13 +75,12 @@ def _rebuild(args: argparse.Namespace) -> None:
 
 
 def _compare(args: argparse.Namespace) -> None:
-    from gradnav.link.text import plain
     from ground.analysis.figures import Analysis
     from ground.analysis.summary import summarise
     from ground.archive.reader import open_run
     from ground.report.comparison import Conditions, StateDifference, setting_differences
     from ground.report.comparison_report import comparison_report
-    from ground.report.wording import detection, estimator_name, key_figures, recovery
+    from ground.report.comparison_text import comparison_lines
     from ground.terminal import say
 
     with open_run(args.folder) as first, open_run(args.other) as second:
@@ -95,25 +94,7 @@ def _compare(args: argparse.Namespace) -> None:
         found = {"runs": summaries, "states": difference.figures(), "settings": settings}
         found["conditions"] = conditions.figures()
         return say(json.dumps(found, indent=2, default=str), sys.stdout)
-    ours, theirs = (
-        {
-            "Estimator": estimator_name(s["flight"]["estimator"]),
-            "Verdict": s["verdict"],
-            "Data": "origin not stated"
-            if s["data"] == "recorded" and not s["from_flight"]
-            else s["data"] or "–",
-            **key_figures(s),
-        }
-        for s in summaries
-    )
-    rows = [("", "A", "B"), *((name, ours[name], theirs[name]) for name in ours)]
-    for fault, (a, b) in conditions.faults:
-        rows.append((f"{fault.kind} at {fault.at_s:g} s", "", ""))
-        for name, word in (("  detected", detection), ("  recovered", recovery)):
-            rows.append((name, word(a) if a else "not in this run", word(b) if b else "not in this run"))
-    width = max(24, *(len(a) + 2 for _, a, _ in rows))
-    lines = [f"A: {args.folder}", f"B: {args.other}"]
-    lines += [plain(f"  {name:<16}{a:<{width}}{b}").rstrip() for name, a, b in rows]
+    lines = [f"A: {args.folder}", f"B: {args.other}", *comparison_lines(summaries, conditions)]
     say("\n".join([*lines, conditions.statement(), difference.statement(), f"Report: {out}"]), sys.stdout)
 
 

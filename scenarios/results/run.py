@@ -84,7 +84,7 @@ class Result:
 
         with open_run(self.folder) as run:
             analysis = Analysis(run)
-            figure = error_figure(analysis.curves, analysis.hours, analysis.faults)
+            figure = error_figure(analysis)
         return views.labelled(figure, wording.data_statement(self.summary))
 
     def __repr__(self) -> str:

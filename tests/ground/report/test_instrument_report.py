@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gradnav.link.messages import RunInfo
+from ground.analysis.figures import Analysis
 from ground.archive.reader import open_run
 from ground.report import instrument
 from sim import faults
@@ -23,7 +24,7 @@ def archived(folder, *overrides, given=()):
 def test_the_four_terms_add_up_to_the_whole_error(tmp_path, monkeypatch):
     with archived(tmp_path, *RAW) as run:
         budget = instrument.ErrorBudget(run)
-        page = "".join(instrument.instrument_section(run))
+        page = "".join(instrument.instrument_section(Analysis(run)))
         monkeypatch.setattr(instrument, "_BATCH", 11)
         assert instrument.ErrorBudget(run).scatter_e == pytest.approx(budget.scatter_e, abs=1e-9)
     assert budget.count == 140

@@ -2,9 +2,10 @@ import json
 
 import pytest
 
+from ground.archive.schema import Ending
 from scenarios.cli import main
 from tests.support.runs import summary
-from tests.support.telemetry import Flight, event, fault, judged, store
+from tests.support.telemetry import Flight, archiving, event, fault, judged, store
 
 FLIGHT = Flight(hours=1, states_only=True)
 
@@ -64,8 +65,32 @@ def test_two_estimators_are_compared_fault_by_fault(tmp_path, capsys):
         assert main(["report", str(first), str(second)]) == 0
         said, page = capsys.readouterr().out, (second / "comparison.html").read_text(encoding="utf-8")
         assert statement in said and statement in page and "A: hls" in page and "B: away.py:Mine" in page
-        assert page.count("<td>gap</td>") == 1 and "<td>data_gap after 10 s</td><td>no</td>" in page
+        assert page.count("<td>gap</td>") == 1 and "<td>A</td><td>data_gap after 10 s</td>" in page
+        assert "<td>B</td><td>no</td>" in page
         assert ("not in this run" in page) == (seed == 2)
     assert main(["report", str(first), str(second), "--json"]) == 0
     (a, b), (absent, only) = json.loads(capsys.readouterr().out)["conditions"]["faults"]
     assert (a["detected_by"], b["detected_by"], absent, only["kind"]) == ("data_gap", None, None, "spikes")
+
+
+def test_a_comparison_says_why_each_run_failed_and_lists_no_fault_by_index(tmp_path, capsys):
+    gap, late = fault(900, "gap", duration_s=100.0), fault(3000, "spikes")
+    script = '[[faults]]\nkind = "gap"\n[[faults]]\nkind = "spikes"\n'
+    errors = [event(1000, "diverged", "error", "no <b>orbit fits")]
+    flight = Flight(hours=1, states_only=True, extra_sim=[gap, late], extra_fsw=errors)
+    failed = store(tmp_path / "a", flight, scenario_toml=script, forbidden_events=("diverged",))
+    with archiving(tmp_path / "b", scenario_toml='[[faults]]\nkind = "tone"\n' + script) as ingest:
+        ingest.take("sim", flight.sim(0, 950))
+        ingest.take("fsw", flight.fsw(0, 950))
+        ingest.tally.ending = Ending(False, "interrupted (Ctrl-C)")
+    assert main(["report", str(failed), str(tmp_path / "b")]) == 0
+    said, page = capsys.readouterr().out, (tmp_path / "b/comparison.html").read_text(encoding="utf-8")
+    for words in (
+        "interrupted (Ctrl-C)",
+        "forbidden_events = diverged",
+        "orbit fits",
+        "the run ended before",
+        "The faults are the same until B ends",
+    ):
+        assert words in said and words in page
+    assert "fail (broken off)" in said and "faults.0" not in page and "<b>orbit" not in page
