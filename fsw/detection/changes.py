@@ -64,7 +64,11 @@ class Changes(NamedTuple):
 class ChangeTest:
     """`test` after a solve, and `follow` after a slide."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, has_drifts: bool = True) -> None:
+        """A prior that pins the drifts at zero is so sharp that the evidence for a change is all rounding."""
+        self._ruled_out = [
+            k for k, cause in enumerate(CAUSES) if cause.kind is Kind.SENSOR and not has_drifts
+        ]
         size, self._drifts = layout.size, layout.blocks()["gradiometer.drift"]
         self._signatures, self._weighted, self._projected = np.zeros((3, size, COLUMNS))
         # For each onset, the normal matrix of its jump with the right-hand side as a last column.
@@ -167,6 +171,8 @@ class ChangeTest:
     def _open(self, onset: int, prior: Belief, occasion: Occasion = Occasion.NOTHING) -> None:
         self._onsets_gps_ns[onset], self._past[onset] = prior.gps_ns, 0.0
         self._log_priors[onset], self._occasions[onset] = _LOG_PRIORS[occasion], occasion
+        for cause in self._ruled_out:
+            self._log_priors[onset, cause] = -math.inf
         signature = self._signatures[:, onset * JUMP : (onset + 1) * JUMP]
         fill_axes(prior.orbit, self._axes)
         signature[:] = 0.0

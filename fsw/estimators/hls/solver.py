@@ -53,7 +53,7 @@ class WindowSolver:
         self.reference = ReferenceOrbit(services.body, services.propagator, nodes, services.accelerometer)
         self.forces = KeptForces(self.reference, steady_nodes(services.settings.estimator))
         self.squares = LeastSquares(layout, model.sensors, robust=model.gradiometer.noise.is_coloured)
-        self.changes = ChangeTest(layout)
+        self.changes = ChangeTest(layout, has_drifts=model.gradiometer.noise.is_coloured)
         self.best = np.zeros(layout.size)  # x̂_j of eq. 57, about which the model is linear
         self.covariance = np.zeros_like(
             self.reference.noise

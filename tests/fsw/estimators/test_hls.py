@@ -37,6 +37,13 @@ def test_it_iterates_while_acquiring_and_slides_once_navigating(world):
     assert all(solve.converged and solve.degree == 200 for solve in late)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_with_the_papers_weighting_every_solve_gives_an_orbit(world):
+    states = world.fly(world.start("fsw.noise.model=paper")).messages(State)
+    assert all(any(state.position_m) for state in states[120:])
+    assert all(state.valid for state in states[3600:])
+
+
 def test_normal_points_are_modelled_as_averages():
     """With a perfect field and no noise, modelling the midpoint would leave over 1 mE at 20 s."""
     quiet = "star_tracker={white_urad=[0,0,0], slow_urad=[0,0,0]}", "field={error_scale=0, degree=120}"
