@@ -98,7 +98,7 @@ class Executive:
         log.counters["frames_refused"] += 1
         self._doubted_gps_ns = gps_ns
         if 0 <= log.gps_ns - gps_ns <= _LONGEST_JUMP_NS * 100:  # run already, by the flight clock
-            self._early_flops = self.parts.intake.step(log.gps_ns, frame.packets)
+            self._early_flops += self.parts.intake.step(log.gps_ns, frame.packets)
             self._run_commands(frame)
         return False
 

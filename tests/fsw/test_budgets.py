@@ -197,3 +197,17 @@ def test_a_burst_of_packets_is_a_counted_frame_overrun(world):
     timing = executive.run_frame(Frame(world.frames[39].gps_ns, burst))[-1]
     assert executive.parts.services.log.counters["frame_overruns"] == 1
     assert timing.task_flops[0] > timing.allowance_flops and timing.task_flops[-1] == 0
+
+
+def test_the_intake_of_every_late_frame_is_charged_to_the_next_that_runs(world):
+    def charged(late):
+        executive = Executive(world.start())
+        for frame in world.frames[:10]:
+            executive.run_frame(Frame(frame.gps_ns, []), own_clock=True)
+        for frame in world.frames[:late]:
+            assert executive.run_frame(frame) == []
+        telemetry = executive.run_frame(Frame(world.frames[10].gps_ns, []))
+        return next(message.task_flops[0] for message in telemetry if isinstance(message, Timing))
+
+    packets = sum(len(frame.packets) for frame in world.frames[:10])
+    assert charged(10) - charged(0) >= 1500 * packets > 0
