@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from fsw.process import read_start
+from gradnav.errors import InputError
 from gradnav.link.client import Client
 from gradnav.link.keeping import KeepingClient
 from gradnav.link.messages import Ack, BoardStatus, Bye, Frame
@@ -15,7 +16,7 @@ from gradnav.link.notices import Admitted, Broke, Notify, run_notifying
 from gradnav.link.process import BROKEN, FAREWELL_S, PASSED, SIMULATOR_GONE, Stop, explain
 from gradnav.link.text import plain
 from scenarios.board.driver import Driver
-from scenarios.board.job import BridgeJob
+from scenarios.board.job import REFUSED_BY_BOARD, BridgeJob
 from scenarios.board.lines import open_line
 from scenarios.board.link import BoardLink
 from scenarios.board.program import LocalBoard
@@ -48,6 +49,8 @@ def run_bridge(job: BridgeJob, notify: Notify) -> int:
         bridge = _Bridge(job, link, Driver(link, start), program, (sim, ground))
         try:
             bridge.run()
+        except InputError:  # no `bye` goes out, or the ground would judge a run that never began
+            raise
         except BaseException as error:
             reason = str(error) if isinstance(error, _BoardLost) else explain(error, "the bridge")
             notify(Broke(reason))
@@ -73,10 +76,12 @@ class _Bridge:
         self._newest = Frame(0, [])
         self._relayed_gps_ns = 0
         self._relayed_at_s = self._status_at_s = 0.0
-        self._tells_budget = job.tells_budget
+        self._tells_budget = job.is_first and not job.quiet
+        self._is_starting_run = job.is_first
 
     def run(self) -> None:
         self._greet()
+        self._is_starting_run = False
         self._ground.while_waiting = self._require_simulator
         while (bye := self._hear_simulator()) is None:
             self._step(_LINE_WAIT_S if self._driver.is_busy else 0)
@@ -128,7 +133,10 @@ class _Bridge:
         if status is not None:
             self._await_bye(_LAST_WORDS_S)
         if driver.bye is not None and not driver.bye.ok:
-            raise _BoardLost(f"the board gave up: {driver.bye.reason or 'it gave no reason'}")
+            reason = driver.bye.reason or "it gave no reason"
+            if self._is_starting_run:
+                raise InputError(f"the board refused to start: {reason}", place=REFUSED_BY_BOARD)
+            raise _BoardLost(f"the board gave up: {reason}")
         if status is not None:
             raise _BoardLost(describe_ending("the board's program", status))
         driver.bye = None  # one that is `ok` is left from an earlier run

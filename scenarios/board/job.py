@@ -8,6 +8,8 @@ from gradnav.errors import InputError
 from scenarios.board.address import Address, NewTerminal, parse_address
 from scenarios.runner.guard import split_command
 
+REFUSED_BY_BOARD = "--board"  # the `place` of the bridge's notice that the board would not start
+
 
 class BoardOptions(msgspec.Struct, frozen=True):
     address: str
@@ -36,4 +38,5 @@ class BridgeJob(msgspec.Struct):
     start_file: str
     sim_endpoint: str
     ground_endpoint: str
-    tells_budget: bool
+    is_first: bool  # and not one that follows a scripted kill
+    quiet: bool

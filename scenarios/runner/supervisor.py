@@ -26,7 +26,7 @@ from gradnav.locks import keeping_locks
 from gradnav.results import SUMMARY_FILE
 from ground.job import ControlRoomOptions, GroundJob, MonitorOptions
 from ground.storage import CAUSES
-from scenarios.board.job import BoardOptions, BridgeJob
+from scenarios.board.job import REFUSED_BY_BOARD, BoardOptions, BridgeJob
 from scenarios.definition.loading import input_files
 from scenarios.definition.schema import Scenario
 from scenarios.progress import Progress
@@ -34,7 +34,7 @@ from scenarios.runner import folder as folders
 from scenarios.runner import jobs
 from scenarios.runner.children import Child, private_endpoints
 from scenarios.runner.guard import guard_arguments, split_command
-from scenarios.runner.leftovers import settle
+from scenarios.runner.leftovers import settle, withdraw
 from scenarios.runner.side_prediction import SidePrediction
 from scenarios.runner.silence import SilenceWatch
 
@@ -201,6 +201,9 @@ class _Run:
                     self._start_flight()
                 case Finished():
                     self._finished, self._deadline = True, None
+                case Refused() if news.place == REFUSED_BY_BOARD:
+                    self._withdraw()
+                    raise _Broken(news.cause)
                 case Refused():  # by a restarted flight process, or in the middle of a source
                     raise _Broken(str(InputError(news.cause, news.path, news.place)))
                 case Broke():
@@ -261,8 +264,8 @@ class _Run:
     def _start_flight(self) -> None:
         sim, ground = self._sim_endpoint, self._ground_endpoint
         if self._options.board:
-            tells_budget = self.folder is None and not self._options.quiet
-            job = BridgeJob(self._options.board, str(self._start_file), sim, ground, tells_budget)
+            is_first, quiet = self.folder is None, self._options.quiet
+            job = BridgeJob(self._options.board, str(self._start_file), sim, ground, is_first, quiet)
             arguments = ["scenarios.board.bridge", msgspec.json.encode(job).decode()]
             self._children["fsw"] = Child("the bridge to the board", arguments, self._news, subprocess.PIPE)
         elif self._foreign:
@@ -276,6 +279,13 @@ class _Run:
 
     def _start_ground(self) -> None:
         self._children["ground"] = Child("the ground process", ["ground"], self._news, stdout=None)
+
+    def _withdraw(self) -> None:
+        """For a run that cannot begin, and so is to have no verdict and no folder."""
+        assert self.folder is not None
+        self._children.pop("ground").kill()
+        withdraw(self.folder)
+        self.folder = None
 
     def _peer_ended(self, peer: Child) -> None:
         if peer.status != PASSED:

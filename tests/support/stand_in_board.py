@@ -51,6 +51,8 @@ class Moody:
         return getattr(self.board, name)
 
     def take(self, content):
+        if self.mood == "refusing":
+            return [self.board.encoder.encode(board.Bye(False, "its self-test failed"))]
         before, answers = len(self.frames), self.board.take(content)
         match self.mood, len(self.frames) > before and len(self.frames):
             case "troubled", 20:

@@ -110,6 +110,13 @@ def test_a_board_that_is_lost_breaks_the_run(tmp_path, mood, reason):
     assert found["link"]["board"]["silences"] == (mood == "mute") and found["flight"]["states"] == 19
 
 
+def test_a_board_that_refuses_to_start_is_said_to_and_leaves_no_run(tmp_path):
+    done = replay(tmp_path, "refusing", *NO_REPORT)
+    assert done.returncode == 3 and not done.stdout
+    assert done.stderr.endswith("the board refused to start: its self-test failed\n")
+    assert not (tmp_path / "run").exists()
+
+
 @pytest.mark.slow
 def test_a_serial_port_that_is_not_there_is_bad_input(tmp_path):
     done = gradnav(
