@@ -21,7 +21,7 @@ from scenarios.bench.findings import (
 from scenarios.bench.rig import Unanswered
 from scenarios.board.link import BoardLink
 from scenarios.board.program import LocalBoard
-from scenarios.board.start import in_new_session, start_packet
+from scenarios.board.start import in_new_session, samples_asked_for, start_packet
 from scenarios.runner.children import describe_ending
 
 M = TypeVar("M")
@@ -223,7 +223,7 @@ class BoardConformance:
     def _open_session(self) -> None:
         self._start, self._good = in_new_session(self._start), 0
         hello = self._await_hello(self._start_timeout_s)
-        self._asked_for = ["acceleration"] * hello.takes_acceleration + ["gnss_fix"] * hello.takes_gnss_fix
+        self._asked_for = samples_asked_for(hello)
         self._faults_at_hello = self._faults()  # a board may print a banner as it boots
 
     def _faults(self) -> int:

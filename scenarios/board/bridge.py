@@ -20,7 +20,7 @@ from scenarios.board.job import REFUSED_BY_BOARD, BridgeJob
 from scenarios.board.lines import open_line
 from scenarios.board.link import BoardLink
 from scenarios.board.program import LocalBoard
-from scenarios.board.start import start_packet
+from scenarios.board.start import samples_asked_for, start_packet
 from scenarios.runner.children import describe_ending
 
 _LINE_WAIT_S, _IDLE_WAIT_S = 0.005, 0.05
@@ -110,10 +110,9 @@ class _Bridge:
             if hint_at_s and time.monotonic() > hint_at_s:
                 hint_at_s, heard = None, self._link.last_fault or "nothing has come"
                 _tell(f"waiting for `hello` from the board at {self._job.board.address}: {heard}")
-        asked = {"acceleration": hello.takes_acceleration, "gnss_fix": hello.takes_gnss_fix}
         program = hello.program or "a board"
         self._ground.handshake(program=program)
-        self._sim.handshake(watch=True, samples=[name for name in asked if asked[name]], program=program)
+        self._sim.handshake(watch=True, samples=samples_asked_for(hello), program=program)
 
     def _hear_simulator(self) -> Bye | None:
         messages = self._sim.receive(0 if self._driver.is_busy else _IDLE_WAIT_S)

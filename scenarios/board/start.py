@@ -1,11 +1,11 @@
-"""The `start` packet, which holds what a board needs of the start-up file."""
+"""A session's opening: `start`, with what a board needs of the start-up file, and what its `hello` asks."""
 
 import secrets
 
 from msgspec.structs import replace
 
 from fsw.settings import FlightStart
-from gradnav.packets.board import Start
+from gradnav.packets.board import Hello, Start
 
 
 def start_packet(start: FlightStart) -> Start:
@@ -23,3 +23,8 @@ def start_packet(start: FlightStart) -> Start:
 def in_new_session(start: Start) -> Start:
     """Its number fits 31 bits, for a board that keeps no more."""
     return replace(start, session=1 + secrets.randbelow(2**31 - 1))
+
+
+def samples_asked_for(hello: Hello) -> list[str]:
+    """Named as in a flight program's `hello`."""
+    return ["acceleration"] * hello.takes_acceleration + ["gnss_fix"] * hello.takes_gnss_fix
