@@ -1,6 +1,5 @@
 """Jobs on Dask distributed. No disk is shared: input files travel to the workers, and results come back."""
 
-import itertools
 import logging
 import warnings
 from collections.abc import Generator, Iterator
@@ -42,7 +41,7 @@ class ClusterPool:
     def results(self, jobs: Iterator[Job], keep: bool) -> Generator[tuple[int, Result], None, None]:
         running: dict[Future, Job] = {}
         while True:
-            for job in itertools.islice(jobs, _JOBS_IN_FLIGHT - len(running)):
+            while len(running) < _JOBS_IN_FLIGHT and (job := next(jobs, None)):
                 try:
                     text, files = portable(job.scenario)
                 except InputError as error:

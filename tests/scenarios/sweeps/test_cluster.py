@@ -7,12 +7,16 @@ import socket
 import subprocess
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import dask
 import pytest
 from distributed import Client
 
 from scenarios.cli import main
+from scenarios.definition.loading import make_scenario
+from scenarios.sweeps.cluster import ClusterPool
+from scenarios.sweeps.execution import Job
 from tests.support.links import PATIENCE_S, wait_for
 from tests.support.runs import COMPILE_PATIENCE_S, child, is_gone, recording, started, summary
 
@@ -111,3 +115,10 @@ def test_an_address_with_no_scheduler_is_bad_input(tmp_path, capsys):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert main(["campaign", "--scheduler", address, "--out", str(tmp_path / "out")]) == 2
     assert "no Dask scheduler answers" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_refused_runs_do_not_end_a_sweep_before_its_last_run(tmp_path):
+    scenario = make_scenario({"fsw": {"gravity_file": str(tmp_path / "missing.gfc")}})
+    with mock.patch.multiple("scenarios.sweeps.cluster", Client=mock.DEFAULT, _JOBS_IN_FLIGHT=2):
+        results = dict(ClusterPool("").results((Job(number, scenario) for number in (1, 2, 3)), keep=False))
+    assert {number: one.status for number, one in results.items()} == dict.fromkeys((1, 2, 3), "refused")
