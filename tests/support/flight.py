@@ -11,8 +11,8 @@ from fsw.settings import FlightStart
 from gradnav.astro.bodies import BODIES
 from gradnav.astro.frames import rac_axes
 from gradnav.link.messages import Command, Event, Frame, State
-from gradnav.link.samples import pack_sample
 from gradnav.link.settings import apply_overrides, load_settings
+from scenarios.bench.frames import frames_and_truth
 from scenarios.definition.body_defaults import fill_body_defaults
 from sim.faults import Fault
 from sim.settings import SourceSettings
@@ -111,12 +111,8 @@ def make_world(hours, *source_settings, faults=(), seed=1, body="earth"):
 
 
 def world_from(source, state, hours, body="earth"):
-    first_gps_ns = source.first_gps_ns
-    frames, truth = [Frame(first_gps_ns + (k + 1) * S, []) for k in range(round(hours * 3600))], {}
-    for end in [*range(600, len(frames), 600), len(frames)]:
-        block = source.block(first_gps_ns + end * S)
-        truth |= {row.gps_ns: row.position_m + row.velocity_m_s for row in block.truth}
-        for stream in block.streams:
-            for arrival_gps_ns, sample in zip(stream.arrival_gps_ns.tolist(), stream.samples, strict=True):
-                frames[max((arrival_gps_ns - first_gps_ns - 1) // S, 0)].packets.append(pack_sample(sample))
+    first_gps_ns, frames, truth = source.first_gps_ns, [], {}
+    for more, rows in frames_and_truth(source, first_gps_ns + S, first_gps_ns + round(hours * 3600) * S):
+        frames += more
+        truth |= {row.gps_ns: row.position_m + row.velocity_m_s for row in rows}
     return World(first_gps_ns, np.asarray(state), frames, truth, body)
