@@ -16,7 +16,11 @@ _PLOTTED_SOURCES = len(plots.COLOURS)
 
 def prediction_page(summary: Summary) -> str:
     verdict = [page.badge(summary["verdict"])] if summary["verdict"] else []
-    lead = [page.paragraph(*verdict, wording.statement(summary), summary["description"]), *overview(summary)]
+    lead = [
+        page.paragraph(*verdict, wording.statement(summary), summary["description"]),
+        page.tiles(wording.key_figures(summary)),
+        *map(page.paragraph, wording.remarks(summary)),
+    ]
     headings, *rows = wording.budget_table(summary)
     sections = {
         "Against the setting": _vary_section(summary) if "vary" in summary else [],
@@ -35,10 +39,6 @@ def prediction_page(summary: Summary) -> str:
         ],
     }
     return page.page(f"Prediction: {summary['name']}", lead, sections)
-
-
-def overview(summary: Summary) -> list[Markup]:
-    return [page.tiles(wording.key_figures(summary)), *map(page.paragraph, wording.remarks(summary))]
 
 
 def _vary_section(summary: Summary) -> list[Markup]:

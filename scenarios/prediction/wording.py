@@ -38,10 +38,10 @@ def remarks(summary: Summary) -> Iterator[str]:
     if "solve" in summary:
         yield from _answer(summary["solve"])
     elif summary["verdict"]:
-        subject = "Some value" if "vary" in summary else "It"
-        subject = subject if summary["verdict"] == "pass" or "vary" not in summary else "No value"
-        verb = "meets" if summary["verdict"] == "pass" or "vary" in summary else "misses"
-        yield f"{subject} {verb} the target of {summary['max_rms_m']:g} m."
+        met, missed = (
+            ("Some value meets", "No value meets") if "vary" in summary else ("It meets", "It misses")
+        )
+        yield f"{met if summary['verdict'] == 'pass' else missed} the target of {summary['max_rms_m']:g} m."
 
 
 def _answer(solved: Summary) -> Iterator[str]:
@@ -111,6 +111,10 @@ def vary_notes(summary: Summary) -> Iterator[str]:
         )
 
 
+def all_remarks(summary: Summary) -> list[str]:
+    return [*(vary_notes(summary) if "vary" in summary else ()), *remarks(summary)]
+
+
 def _metres(value_m: float) -> str:
     return number(value_m) if value_m >= 1 else f"{value_m:.2f}"
 
@@ -123,5 +127,5 @@ def prediction_lines(summary: Summary) -> Iterator[str]:
         yield ""
         for first, *cells in table:
             yield plain("  ".join(["", first.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
-    if said := [*(vary_notes(summary) if "vary" in summary else ()), *remarks(summary)]:
+    if said := all_remarks(summary):
         yield from ("", *map(plain, said))

@@ -1,7 +1,8 @@
 """The sizes of a synthetic world's errors, in the forms in which a filter meets them."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -65,7 +66,8 @@ def world_of(scenario: Scenario, body: Body, field: Coefficients, plan: Plan, al
     least_jump_urad = max(scenario.fsw.noise.tracker_jump_urad, JUMP_SIGMAS * max(tracker.white_urad))
     finds_jumps = scenario.fsw.noise.model == "coloured" and 2 * tracker.head_offset_urad > least_jump_urad
     head_rad2 = (tracker.head_offset_urad * 1e-6) ** 2
-    truth = source.field, body, nominal.first_gps_ns
+    reading_once = replace(body, gravity_field=functools.cache(body.gravity_field))
+    truth = source.field, reading_once, nominal.first_gps_ns
     in_gradients = error_spectrum(*truth, source.field.degree, field.truncated(along.degree))
     in_forces = error_spectrum(*truth, source.forces.degree, field.truncated(plan.force_degree))
     return World(

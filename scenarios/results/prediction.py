@@ -49,8 +49,7 @@ class Prediction:
         headings, *rows = (
             wording.vary_table(summary["vary"]) if "vary" in summary else wording.budget_table(summary)
         )
-        remarks = [*(wording.vary_notes(summary) if "vary" in summary else ()), *wording.remarks(summary)]
-        more = [page.table(headings, rows), *map(page.paragraph, remarks)]
+        more = [page.table(headings, rows), *map(page.paragraph, wording.all_remarks(summary))]
         return views.html(
             f"{summary['name']}.", wording.statement(summary), wording.key_figures(summary), more
         )
