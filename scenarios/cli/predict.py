@@ -1,7 +1,6 @@
 """`gradnav predict`: the accuracy to expect, and what limits it, without a run."""
 
 import argparse
-import json
 import sys
 import tomllib
 from typing import Any
@@ -13,6 +12,7 @@ from scenarios.cli.run_flags import (
     add_override_arguments,
     add_scenario_argument,
     overrides,
+    print_as_asked,
 )
 
 
@@ -56,10 +56,7 @@ def run(args: argparse.Namespace) -> int:
             lambda more: load_scenario(args.scenario, [*overrides(args), *more]), question, progress
         )
     folder = study.write_folder(scenario, summary, args.out, args.overwrite)
-    if args.json:
-        print(json.dumps(summary, indent=2, default=str))
-    elif not args.quiet:
-        print(*prediction_lines(summary), f"Report: {folder / 'report.html'}", sep="\n")
+    print_as_asked(args, folder, summary, prediction_lines(summary))
     return FAILED if summary["verdict"] == "fail" else PASSED
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from gradnav.errors import InputError
 from gradnav.files import require_new, write_text
 from gradnav.link.process import PASSED
+from scenarios.cli.run_flags import require_margin
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +41,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> None:
-    if not 0 <= args.margin < 1:
-        raise InputError("expected a share from 0 to under 1, such as 0.3 for 30%", place="--margin")
+    require_margin(args.margin)
     if not 0.1 <= args.hours <= 24:
         raise InputError("expected 0.1 to 24", place="--hours")
     if args.out.suffix.lower() != ".toml":

@@ -3,10 +3,13 @@
 import argparse
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from gradnav.errors import InputError
 from gradnav.link.text import plain
+from gradnav.results import REPORT_FILE
 from scenarios.cli.board_flags import add_board_arguments, board_options
 from scenarios.cli.control_room_flags import add_control_room_arguments, control_room_options
 from scenarios.cli.monitor_flags import add_monitor_arguments, monitor_options
@@ -37,6 +40,11 @@ def overrides(args: argparse.Namespace) -> list[str]:
     return [*args.set, *fixes, *(f"{key}={value}" for key, value in named if value is not None)]
 
 
+def require_margin(margin: float | None) -> None:
+    if margin is not None and not 0 <= margin < 1:
+        raise InputError("expected a share from 0 to under 1, such as 0.3 for 30%", place="--margin")
+
+
 def add_clock_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pace", type=float, metavar="X", help="X times real time (default: lockstep)")
     parser.add_argument("--save-streams", type=Path, metavar="FILE.csv", help="also save the sensor streams")
@@ -50,6 +58,15 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace a run that is in that folder")
     parser.add_argument("--json", action="store_true", help="print the summary, and nothing else")
     parser.add_argument("--quiet", action="store_true", help="print only errors")
+
+
+def print_as_asked(
+    args: argparse.Namespace, folder: Path, summary: dict[str, Any], lines: Iterable[str]
+) -> None:
+    if args.json:
+        print(json.dumps(summary, indent=2, default=str))
+    elif not args.quiet:
+        print(*lines, f"Report: {folder / REPORT_FILE}", sep="\n")
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:

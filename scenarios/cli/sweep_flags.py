@@ -1,13 +1,12 @@
 """The flags that campaigns and budget sweeps share."""
 
 import argparse
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gradnav.link.process import BROKEN, FAILED, PASSED
-from scenarios.cli.run_flags import add_output_arguments, add_override_arguments
+from scenarios.cli.run_flags import add_output_arguments, add_override_arguments, print_as_asked
 
 if TYPE_CHECKING:
     from scenarios.sweeps.sweep import SweepOptions
@@ -45,10 +44,7 @@ def conclude(
     results: Sequence["Result"],
 ) -> int:
     """Print what was asked for, and give the exit status."""
-    if args.json:
-        print(json.dumps(summary, indent=2, default=str))
-    elif not args.quiet:
-        print(*lines, f"Report: {folder / 'report.html'}", sep="\n")
+    print_as_asked(args, folder, summary, lines)
     if not any(result.finished for result in results):
         return BROKEN
     return PASSED if summary["verdict"] == "pass" else FAILED

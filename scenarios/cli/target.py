@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.util
-import json
 import sys
 
 from gradnav.errors import InputError
@@ -12,6 +11,8 @@ from scenarios.cli.run_flags import (
     add_override_arguments,
     add_scenario_argument,
     overrides,
+    print_as_asked,
+    require_margin,
 )
 from scenarios.target.processors import PROCESSORS, Board, Processor
 
@@ -46,8 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     board = _board(args, PROCESSORS[args.processor])
-    if args.margin is not None and not 0 <= args.margin < 1:
-        raise InputError("expected a share from 0 to under 1, such as 0.3 for 30%", place="--margin")
+    require_margin(args.margin)
     if not all(map(importlib.util.find_spec, _NEEDED)):
         raise InputError(
             "gradnav target needs the extra `target`: in a checkout, pip install '.[target]'; "
@@ -73,10 +73,7 @@ def run(args: argparse.Namespace) -> int:
         folder, summary = study(
             scenario, args.processor, board, args.out, args.overwrite, args.port, progress
         )
-    if args.json:
-        print(json.dumps(summary, indent=2))
-    elif not args.quiet:
-        print(*target_lines(summary), f"Report: {folder / 'report.html'}", sep="\n")
+    print_as_asked(args, folder, summary, target_lines(summary))
     return FAILED if summary["verdict"] == "fail" else PASSED
 
 
