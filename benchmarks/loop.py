@@ -19,7 +19,7 @@ from benchmarks import basilisk
 from gradnav.astro.coefficients import Coefficients
 from gradnav.link.listener import Listener
 from gradnav.results import REPORT_FILE, SUMMARY_FILE
-from scenarios.runner.children import private_endpoints
+from scenarios.runner.endpoints import private_endpoints
 from tests.support.runs import GRADNAV
 
 TARGET = 4

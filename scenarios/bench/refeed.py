@@ -21,7 +21,7 @@ from ground.archive.reader import open_run
 from scenarios.bench.differences import Differences, StateComparison
 from scenarios.bench.rig import Rig, Unanswered
 from scenarios.definition.loading import ESTIMATOR_KEY, make_scenario
-from scenarios.runner.children import private_endpoints
+from scenarios.runner.endpoints import private_endpoints
 from scenarios.runner.flight_start import write_start
 from scenarios.runner.jobs import checkpoint_file
 from sim import frame_file

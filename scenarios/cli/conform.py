@@ -68,7 +68,7 @@ def _check_program(args: argparse.Namespace) -> int:
     from scenarios.bench import circle
     from scenarios.bench.conformance import Conformance
     from scenarios.bench.rig import Rig
-    from scenarios.runner.children import private_endpoints
+    from scenarios.runner.endpoints import private_endpoints
     from scenarios.runner.flight_start import write_start
     from scenarios.runner.guard import split_command
 

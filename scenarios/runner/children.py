@@ -1,10 +1,9 @@
-"""The runner's child processes, and the private endpoints between them."""
+"""The runner's child processes."""
 
 import contextlib
 import os
 import queue
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -13,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import zmq
 
 import gradnav
 from gradnav.link.notices import Notice
@@ -23,7 +21,6 @@ USERS_PYTHONPATH = "GRADNAV_USERS_PYTHONPATH"
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_LONGEST_IPC_PATH = 100  # bytes; macOS allows 103
 _STANDARD_ERROR = 2
 
 
@@ -121,20 +118,6 @@ def kill_group(leader_pid: int) -> None:
     if hasattr(os, "killpg"):
         with contextlib.suppress(OSError):
             os.killpg(leader_pid, signal.SIGKILL)
-
-
-def private_endpoints(scratch: Path) -> tuple[str, str]:
-    """Where this run's simulator and ground listen: IPC, or failing that free loopback ports."""
-    if zmq.has("ipc") and os.name == "posix" and len(os.fsencode(scratch / "ground")) <= _LONGEST_IPC_PATH:
-        return f"ipc://{scratch / 'sim'}", f"ipc://{scratch / 'ground'}"
-    return free_loopback_endpoints()
-
-
-def free_loopback_endpoints() -> tuple[str, str]:
-    with socket.socket() as first, socket.socket() as second:
-        for probe in (first, second):
-            probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{first.getsockname()[1]}", f"tcp://127.0.0.1:{second.getsockname()[1]}"
 
 
 def _environment() -> dict[str, str]:

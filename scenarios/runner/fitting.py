@@ -18,7 +18,8 @@ from gradnav.locks import keeping_locks
 from ground.analysis.summary import Summary
 from ground.fit.assessment import Assessment
 from ground.fit.batch import fit_samples
-from ground.fit.files import arc_notes, truth_notes, write_results
+from ground.fit.files import write_results
+from ground.fit.notes import arc_notes, truth_notes
 from ground.fit.samples import select_samples
 from ground.fit.settings import FitSettings, with_body_defaults
 from ground.fit.summary import summarise_fit

@@ -32,7 +32,8 @@ from scenarios.definition.schema import Scenario
 from scenarios.progress import Progress
 from scenarios.runner import folder as folders
 from scenarios.runner import jobs
-from scenarios.runner.children import Child, private_endpoints
+from scenarios.runner.children import Child
+from scenarios.runner.endpoints import private_endpoints
 from scenarios.runner.guard import guard_arguments, split_command
 from scenarios.runner.leftovers import settle, withdraw
 from scenarios.runner.side_prediction import SidePrediction

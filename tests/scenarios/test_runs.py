@@ -18,7 +18,7 @@ import scenarios
 from gradnav.link.messages import SimStatus
 from ground.archive.reader import open_run
 from scenarios.cli import main
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 from tests.support.links import PATIENCE_S, wait_for
 from tests.support.runs import (
     COMPILE_PATIENCE_S,

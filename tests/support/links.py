@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from gradnav.link.client import Client
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PATIENCE_S = 120

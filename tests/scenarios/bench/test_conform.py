@@ -10,7 +10,7 @@ from scenarios.bench import circle
 from scenarios.bench.conformance import CHECKS, Conformance
 from scenarios.bench.rig import Rig
 from scenarios.cli import main
-from scenarios.runner.children import free_loopback_endpoints, private_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints, private_endpoints
 from scenarios.runner.flight_start import write_start
 from tests.support.example_programs import ASKING, c_flight, python_flight
 from tests.support.links import PATIENCE_S

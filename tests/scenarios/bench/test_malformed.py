@@ -14,7 +14,7 @@ from gradnav.link.samples import Sample
 from gradnav.link.security import Security
 from scenarios.bench import circle
 from scenarios.bench.rig import Port, Rig
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 from scenarios.runner.flight_start import write_start
 from sim.faults import Fault, FlightFault, LinkFault, SensorFault
 from tests.support.links import ANY_PORT, PATIENCE_S

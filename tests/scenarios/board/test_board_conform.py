@@ -14,7 +14,7 @@ from gradnav.packets.slip import framed
 from scenarios.bench.board_conformance import BOARD_CHECKS, BoardConformance
 from scenarios.board.link import BoardLink
 from scenarios.cli import main
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 from tests.support.runs import GRADNAV
 from tests.support.stand_in_board import resting_board
 from tests.support.wired_board import Wire

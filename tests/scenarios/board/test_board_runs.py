@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 from tests.support.runs import (
     COMPILE_PATIENCE_S,
     GRADNAV,

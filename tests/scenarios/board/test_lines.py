@@ -12,7 +12,7 @@ from gradnav.packets.slip import framed
 from scenarios.board.address import NewTerminal, SerialPort, parse_address
 from scenarios.board.lines import open_line
 from scenarios.cli import main
-from scenarios.runner.children import free_loopback_endpoints
+from scenarios.runner.endpoints import free_loopback_endpoints
 from tests.support.links import wait_for
 
 needs_terminals = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
