@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gradnav.files import write_text
 from gradnav.formats.oem import OemSegment, write_oem
+from gradnav.results import ORBIT_FILE, REPORT_FILE, SUMMARY_FILE
 from ground.analysis.summary import Summary
 from ground.fit.assessment import Assessment
 from ground.fit.batch import STAGE_NAMES, BatchFit
@@ -27,12 +28,12 @@ def write_results(
             f"Sensor data: {summary['data'] if stated else 'origin not stated'}",
         ]
         write_oem(
-            folder / "orbit.oem",
+            folder / ORBIT_FILE,
             [segment],
             body=fit.body,
             object_name=summary["name"],
             comments=comments,
             simulated=summary["data"] == "simulated",
         )
-    write_text(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
-    write_text(folder / "report.html", fit_report(fit, assessment, summary, scenario_toml))
+    write_text(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
+    write_text(folder / REPORT_FILE, fit_report(fit, assessment, summary, scenario_toml))

@@ -28,7 +28,7 @@ def summarise_fit(
     simulated: bool,
     notes: list[str],
     provenance: dict[str, Any],
-    from_flight: bool = False,
+    from_flight: bool,
 ) -> Summary:
     samples, failure = fit.samples, fit.failure
     result = None if failure else fit.stages["drift"]

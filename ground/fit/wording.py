@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gradnav.results import REPORT_FILE
 from ground.analysis.summary import Summary
 from ground.fit.batch import STAGE_NAMES
 from ground.report.wording import about_body, data_statement, labelled, number, percent
@@ -35,5 +36,5 @@ def verdict_lines(summary: Summary, folder: Path) -> list[str]:
         rows.append(("accuracy", f"{number(accuracy['rms_3d_m'], 'm')} RMS; {honesty}"))
     elif not accuracy["truth"]:
         rows.append(("accuracy", "not checked: there is no truth"))
-    rows += [*(("note", note) for note in summary["notes"]), ("report", str(folder / "report.html"))]
+    rows += [*(("note", note) for note in summary["notes"]), ("report", str(folder / REPORT_FILE))]
     return labelled(rows)

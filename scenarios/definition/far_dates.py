@@ -23,7 +23,7 @@ def with_assumed_orientation(scenario: Scenario) -> Scenario:
         first_gps_ns = parse_epoch(start, "GPS")
     except InputError:
         return scenario  # the simulator refuses it, and names the key
-    length_ns = round(((scenario.hours or 12) + _SPARE_HOURS) * NS_PER_HOUR)
+    length_ns = round((scenario.synthetic_hours + _SPARE_HOURS) * NS_PER_HOUR)
     try:
         scenario.central_body().orientation.require(first_gps_ns, first_gps_ns + length_ns)
     except InputError:

@@ -13,7 +13,7 @@ from fsw.settings import user_class
 from gradnav.errors import InputError
 from gradnav.link.settings import Override, apply_overrides, load_settings
 from gradnav.link.toml_files import as_table, read_table
-from gradnav.results import ORBIT_FILE
+from gradnav.results import ORBIT_FILE, SCENARIO_FILE
 from scenarios.definition.body_defaults import fill_body_defaults
 from scenarios.definition.far_dates import with_assumed_orientation
 from scenarios.definition.gradiometers import with_preset
@@ -122,7 +122,7 @@ def _find(name_or_path: str | os.PathLike[str]) -> Path:
     if name_or_path in names:
         return BUILT_IN / f"{name_or_path}.toml"
     if os.path.isdir(path):
-        raise InputError(f"this is a folder; to repeat a run, name {path / 'scenario.toml'}", path)
+        raise InputError(f"this is a folder; to repeat a run, name {path / SCENARIO_FILE}", path)
     if os.path.exists(path):
         return path
     nearest = difflib.get_close_matches(path.stem, names, 1)

@@ -114,5 +114,9 @@ class Scenario(Settings):
     def body_name(self) -> BodyName:
         return self.body or "earth"
 
+    @property
+    def synthetic_hours(self) -> float:
+        return self.hours or 12
+
     def central_body(self) -> Body:
         return central_body(self.body, self.earth)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # it loads numpy, for which the runner would wait before it s
 
 def is_wanted(scenario: Scenario) -> bool:
     """Only for a run that is long enough to be scored, and flies our own flight program."""
-    scored_hours = (scenario.hours or 12) - scenario.requirements.from_hour
+    scored_hours = scenario.synthetic_hours - scenario.requirements.from_hour
     is_scored = scored_hours >= max(scenario.requirements.min_scored_hours, 0.5)
     return is_scored and not scenario.provenance.fsw_command and refusal(scenario) is None
 

@@ -26,8 +26,10 @@ def require_usable(folder: Path | None, overwrite: bool) -> None:
         raise InputError("no permission to write here; choose a folder with --out", nearest)
     if folder is not None:
         require_idle(folder)
-    if folder is not None and not overwrite and os.path.isdir(folder) and any(folder.iterdir()):
-        raise _taken(folder)
+        if not overwrite and os.path.isdir(folder) and any(folder.iterdir()):
+            raise InputError(
+                "this folder already exists and is not empty; choose another, or give --overwrite", folder
+            )
 
 
 def require_inputs_kept(
@@ -101,12 +103,6 @@ def release(folder: Path) -> None:
         if not results.put_back(folder):
             results.remove_result(folder)
             folder.rmdir()
-
-
-def _taken(folder: Path | None) -> InputError:
-    return InputError(
-        "this folder already exists and is not empty; choose another, or give --overwrite", folder
-    )
 
 
 def _new_folder(name: str) -> Path:

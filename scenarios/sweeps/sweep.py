@@ -17,7 +17,7 @@ from gradnav.errors import InputError
 from gradnav.files import write_text
 from gradnav.link.process import Stop
 from gradnav.link.text import plain
-from gradnav.results import SUMMARY_FILE, TABLE_FILE
+from gradnav.results import REPORT_FILE, SUMMARY_FILE, TABLE_FILE
 from ground.analysis.summary import Summary
 from ground.export.csv_tables import as_csv
 from ground.report.wording import data_statement, duration, number
@@ -170,4 +170,4 @@ def write_results(folder: Path, summary: Summary, report_html: str) -> None:
     table = as_csv(summary["runs"])
     write_text(folder / SUMMARY_FILE, json.dumps(summary, indent=2, default=str) + "\n")
     write_text(folder / TABLE_FILE, table)
-    write_text(folder / "report.html", report_html)
+    write_text(folder / REPORT_FILE, report_html)

@@ -136,8 +136,8 @@ def _intercepting(watcher: Callable[..., Any]) -> Iterator[None]:
     def call(kernel: Any, *positional: Any, **named: Any) -> Any:
         return watcher(kernel, functools.partial(plain.__call__, kernel), *positional, **named)
 
-    watched, kernels = type("Watched", (plain,), {"__call__": call}), [*KERNELS]
-    kernels = [kernel for kernel in kernels if kernel.py_func.__module__.startswith(("fsw.", "gradnav."))]
+    watched = type("Watched", (plain,), {"__call__": call})
+    kernels = [kernel for kernel in KERNELS if kernel.py_func.__module__.startswith(("fsw.", "gradnav."))]
     try:
         for kernel in kernels:
             kernel.__class__ = watched
