@@ -44,8 +44,8 @@ def pack(value, depth=100_000):
     return msgpack.packb(value).replace(msgpack.packb(_DEEP), b"\x91" * depth + b"\xc0")
 
 
-def envelope(sender, messages, seq=0, depth=500):
-    return pack({"version": 1, "sender": sender, "seq": seq, "messages": messages}, depth)
+def envelope(sender, messages, depth=500):
+    return pack({"version": 1, "sender": sender, "seq": 0, "messages": messages}, depth)
 
 
 def with_crc(body):

@@ -147,6 +147,20 @@ class LinearProblem:
         return dense_solve(self.layout, epochs, *start, end if at_end else None)
 
 
+def unknown_and_wide_biases(sizes_e):
+    """One problem twice: with unknown biases of these sizes, and with none but a wide prior for them."""
+    biased, wide = LinearProblem(7, 20), LinearProblem(7, 20)
+    biases = wide.layout.blocks()["gradiometer.bias"]
+    for problem, variance in ((biased, 1.0), (wide, 100.0**2)):
+        with problem.prior.changing() as (_, covariance):
+            covariance[biases] = covariance[:, biases] = 0.0
+            covariance[biases, biases] = variance
+    for state in biases:
+        biased.prior.set_unknown(state, True)
+    biased.window.points["tensor_e"] += sizes_e
+    return biased, wide
+
+
 class Epoch(NamedTuple):
     gps_ns: int
     residual: np.ndarray

@@ -30,11 +30,11 @@ class Resting:
         return [Housekeeping(self.frames[-1].gps_ns, dict(self.counters))]
 
 
-def resting_board(frames, window_frames=1, flight=Resting):
+def resting_board(frames, window_frames=1):
     """It adds the frames that it runs to that list."""
     return Board(
         lambda start: (
-            flight(start, frames),
+            Resting(start, frames),
             board.Hello(start.session, window_frames, False, False, "resting"),
         )
     )

@@ -20,6 +20,7 @@ START_NS = 1_062_633_600 * NS  # 2013-09-08 00:00 GPS
 RADIUS_M = 6_630_000.0
 RATE_RAD_S = np.sqrt(3.986004418e14 / RADIUS_M**3)
 NODE, APEX = np.array([0.6, 0.8, 0.0]), np.array([0.096, -0.072, np.sqrt(1 - 0.12**2)])
+_TRUSTED_AGAIN_S = 120  # after the fixes are good again
 
 
 def circle(seconds):
@@ -180,7 +181,7 @@ def judged(folder, flight, report=False, **description):
         return write_folder(run, folder, report)
 
 
-def aided(flight, out_s=(), pull_m_s=0.0, refused_s=None, back_after_s=120):
+def aided(flight, out_s=(), pull_m_s=0.0, refused_s=None):
     """Add an accelerometer, and fixes 3 m off. Within `out_s` they stop, or are pulled along track."""
     seconds = np.arange(10, flight.length_s + 1, 10)
     first_s, end_s = out_s or (np.inf, np.inf)
@@ -195,12 +196,12 @@ def aided(flight, out_s=(), pull_m_s=0.0, refused_s=None, back_after_s=120):
             link.SurfaceForce(gps_ns, [5e-5] * 3 if burning else drag, burning, *calibration)
         )
         if not is_out or pull_m_s:
-            used = not (refused_s or first_s) <= second < end_s + back_after_s
+            used = not (refused_s or first_s) <= second < end_s + _TRUSTED_AGAIN_S
             flight.extra_sim.append(link.FixSent(gps_ns, (position_m + error_m).tolist()))
             flight.extra_fsw.append(
                 link.GnssCheck(gps_ns, used, 100 + float(np.linalg.norm(error_m)), 90.0, 1.0)
             )
     if out_s:
         noticed = event(refused_s, "gnss_refused", "error") if refused_s else event(first_s + 30, "gnss_lost")
-        flight.extra_fsw += [noticed, event(end_s + back_after_s, "gnss_used", "info")]
+        flight.extra_fsw += [noticed, event(end_s + _TRUSTED_AGAIN_S, "gnss_used", "info")]
     return flight

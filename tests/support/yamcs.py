@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import pytest
 
+from tests.support.example_programs import EXAMPLES
 from tests.support.links import wait_for
 from tests.support.runs import gradnav
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "yamcs"
+EXAMPLE = EXAMPLES / "yamcs"
 PROCESSOR = "processors/gradnav/realtime"
 _START_S = 180
 _NO_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))

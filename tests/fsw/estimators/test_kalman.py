@@ -4,7 +4,15 @@ import pytest
 
 from fsw.estimators.kalman import KalmanSteps
 from tests.support.flight import S
-from tests.support.oracle import BLOCKS, CommonPointing, LinearProblem, Thermal, assert_same, zero_orbit
+from tests.support.oracle import (
+    BLOCKS,
+    CommonPointing,
+    LinearProblem,
+    Thermal,
+    assert_same,
+    unknown_and_wide_biases,
+    zero_orbit,
+)
 
 
 def run_filter(problem, arc_points):
@@ -34,15 +42,9 @@ def test_on_a_linear_problem_the_filter_equals_the_full_batch_covariance_include
 
 
 def test_an_unknown_bias_is_the_limit_of_a_wide_prior_and_its_size_does_not_matter():
-    biased, wide = LinearProblem(7, 20), LinearProblem(7, 20)
-    biases, sizes_e = wide.layout.blocks()["gradiometer.bias"], [550, -1310, -230, -1835, -100, -28830]
-    for problem, variance in ((biased, 1.0), (wide, 100.0**2)):
-        with problem.prior.changing() as (_, covariance):
-            covariance[biases] = covariance[:, biases] = 0.0
-            covariance[biases, biases] = variance
-    for state in biases:
-        biased.prior.set_unknown(state, True)
-    biased.window.points["tensor_e"] += sizes_e
+    sizes_e = [550, -1310, -230, -1835, -100, -28830]
+    biased, wide = unknown_and_wide_biases(sizes_e)
+    biases = wide.layout.blocks()["gradiometer.bias"]
     mean, covariance = wide.posterior(at_end=True)
     mean[biases] += sizes_e
     assert_same(*run_filter(biased, 7), mean, covariance, 1e-3)

@@ -20,6 +20,7 @@ from tests.support.oracle import (
     dense_solve,
     dynamics,
     measured,
+    unknown_and_wide_biases,
     zero_orbit,
 )
 
@@ -92,15 +93,7 @@ def test_on_a_linear_problem_sliding_equals_the_full_batch_covariance_included(n
 
 
 def test_an_unknown_bias_is_the_limit_of_a_wide_prior_and_its_size_does_not_matter():
-    biased, wide = LinearProblem(7, 20), LinearProblem(7, 20)
-    biases = wide.layout.blocks()["gradiometer.bias"]
-    for problem, variance in ((biased, 1.0), (wide, 100.0**2)):
-        with problem.prior.changing() as (_, covariance):
-            covariance[biases] = covariance[:, biases] = 0.0
-            covariance[biases, biases] = variance
-    for state in biases:
-        biased.prior.set_unknown(state, True)
-    biased.window.points["tensor_e"] += [550, -1310, -230, -1835, -100, -28830]
+    biased, wide = unknown_and_wide_biases([550, -1310, -230, -1835, -100, -28830])
     assert_same_orbit(solve(biased), wide.layout.orbit, *wide.posterior(), 1e-3)
 
 
