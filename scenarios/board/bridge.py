@@ -53,6 +53,8 @@ def run_bridge(job: BridgeJob, notify: Notify) -> int:
             raise
         except BaseException as error:
             reason = str(error) if isinstance(error, _BoardLost) else explain(error, "the bridge")
+            if isinstance(error, _BoardLost):
+                bridge.hand_over()
             notify(Broke(reason))
             bridge.abandon(reason)
             if not isinstance(error, _BoardLost | Stop):
@@ -93,6 +95,13 @@ class _Bridge:
         self._ground.while_waiting = lambda: None
         self._sim.send([Bye(True)], wait=False)
         self._ground.deliver([*self._driver.telemetry, self._status(), Bye(True)], FAREWELL_S)
+
+    def hand_over(self) -> None:
+        """The board's last telemetry, before the news that ends the ground process."""
+        if self._driver.hello is not None:
+            self._ground.while_waiting = lambda: None
+            self._ground.deliver([*self._driver.telemetry, self._status()], _STOP_S)
+            self._driver.telemetry = []
 
     def abandon(self, reason: str) -> None:
         if self._driver.hello is not None:
