@@ -9,8 +9,9 @@ from gradnav.files import write_bytes, write_text
 from gradnav.results import ORBIT_FILE, REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE, TAKEOVER_FILE
 from ground.analysis.figures import Analysis
 from ground.analysis.summary import Summary, summarise
+from ground.analysis.track import tracks
 from ground.archive.reader import Run
-from ground.export.orbit_files import valid_segments, write_orbit_oem
+from ground.export.orbit_files import write_orbit_oem
 from ground.export.scenario import scenario_as_run
 
 _log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def write_folder(
     summary = summarise(analysis)
     write_text(folder / SUMMARY_FILE, json.dumps(summary, indent=2) + "\n")
     _write_scenario(run, folder / SCENARIO_FILE)
-    if next(valid_segments(run), None) is not None:  # an OEM must have a segment
+    if any(track.valid.any() for _, track in tracks(run)):  # an OEM must have a segment
         write_orbit_oem(run, folder / ORBIT_FILE)
     if report:
         await_plots()

@@ -14,7 +14,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from gradnav.astro.arrays import Floats
-from ground.report.ticks import Ticks
+from ground.report.ticks import Panel
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
@@ -64,10 +64,8 @@ def panels(
         row, column = divmod(index, columns)
         left_in = _LEFT_IN + column * (width_in + _COLUMN_GAP_IN)
         bottom_in = _BOTTOM_IN + sum(below_in + _ROW_GAP_IN for below_in in heights_in[row + 1 :])
-        axes = figure.add_axes(
-            (left_in / _WIDTH_IN, bottom_in / total_in, width_in / _WIDTH_IN, heights_in[row] / total_in)
-        )
-        Ticks(axes)
+        box = (left_in / _WIDTH_IN, bottom_in / total_in, width_in / _WIDTH_IN, heights_in[row] / total_in)
+        axes = figure.add_axes(Panel(figure, box))
         axes.set_title(title)
         axes.xaxis.set_major_locator(MaxNLocator(8 if columns == 1 else 4, steps=[1, 2, 3, 5, 6, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

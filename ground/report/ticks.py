@@ -1,6 +1,6 @@
 """A panel's grid and tick labels as one artist. Matplotlib makes five for each tick: half a report's time."""
 
-from typing import cast
+from typing import Any, cast
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -14,6 +14,22 @@ from matplotlib.transforms import IdentityTransform
 _GAP_PT = 7.0  # from the panel's edge to a label
 _OFFSET_GAP_PT = 3.0
 _UNDER_THE_DATA = 0.5
+
+
+def _ignore(*_: Any, **__: Any) -> None:
+    pass
+
+
+class Panel(Axes):
+    """Axes with `Ticks`. Styling or clipping matplotlib's own ticks would make them, though none is drawn."""
+
+    grid = tick_params = _ignore
+
+    def clear(self) -> None:
+        for axis in (self.xaxis, self.yaxis):
+            axis.set_clip_path = _ignore  # type: ignore[method-assign]
+        super().clear()
+        Ticks(self)
 
 
 class Ticks(Artist):

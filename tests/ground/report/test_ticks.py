@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from matplotlib.axis import Tick
 
 from ground.report.plots import log_scale, panels, svg
 from ground.report.ticks import Ticks
@@ -35,3 +36,11 @@ def test_a_common_power_of_ten_is_shown():
     figure, (axes,) = panels(["Title"], "Hours")
     axes.plot([0, 2e9], [0, 3e-8])
     assert {"1e9", "1e−8"} <= {text for text, _, _ in placed_texts(figure)}
+
+
+def test_matplotlibs_own_ticks_are_never_made(monkeypatch):
+    made, make = [], Tick.__init__
+    monkeypatch.setattr(Tick, "__init__", lambda *given, **named: made.append(make(*given, **named)))
+    figure, (axes,) = panels(["Title"], "Hours")
+    axes.plot([0, 1], [1, 2])
+    assert len(placed_texts(figure)) > 6 and made == []
