@@ -100,7 +100,7 @@ def _outage_sentences(outage: dict[str, Any] | None) -> list[str]:
         return []
     what = {"lost": "no fix came", "false": "the fixes were false", "refused": "the fixes were refused"}
     hours = f"hour {outage['start_s'] / 3600:.2f} to hour {outage['end_s'] / 3600:.2f}"
-    words = [f"The longest outage lasted from {hours}, and began because {what[outage['cause']]}."]
+    words = [f"The longest outage of GNSS lasted from {hours}, and began because {what[outage['cause']]}."]
     if outage["cause"] == "false" and outage["noticed_s"] is None:
         words.append("The flight process never refused them.")
     return words

@@ -32,6 +32,10 @@ def paragraph(*parts: object) -> Markup:
     return Markup("<p>{}</p>").format(Markup(" ").join(map(escape, parts)))
 
 
+def unbroken(text: str) -> Markup:
+    return Markup("<nobr>{}</nobr>").format(text)
+
+
 def link(address: str, text: str) -> Markup:
     return Markup('<a href="{}">{}</a>').format(address, text)
 

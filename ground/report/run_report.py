@@ -17,7 +17,7 @@ from ground.report import budget_plots, navigation_plots
 from ground.report.aiding import accelerometer_section, gnss_section, takeover_section
 from ground.report.instrument import instrument_section
 from ground.report.navigation_plots import silence_note
-from ground.report.page import Parts, badge, bar, folded, page, paragraph, table, tiles, verbatim
+from ground.report.page import Parts, badge, bar, folded, page, paragraph, table, tiles, unbroken, verbatim
 from ground.report.plots import svg
 from ground.report.prediction import prediction_section
 from ground.report.script_tables import script_section
@@ -42,7 +42,7 @@ from ground.report.wording import (
 
 _SENDERS = {"fsw": "flight", "sim": "simulator"}
 _LIMITED = {
-    "valid_fix": "A valid state is reached",
+    "valid_fix": "Whether a state was ever valid",
     "max_first_valid_s": "Seconds to the first valid state",
     "max_rms_m": "3-D RMS of the position error, m",
     "max_rms_m_s": "3-D RMS of the velocity error, m/s",
@@ -124,15 +124,14 @@ def requirement_table(summary: Summary) -> Markup:
     rows = (
         (
             check["name"],
-            _LIMITED.get(check["name"], ""),
+            badge(check["status"]),
             shown(check["limit"]),
             shown(check["value"]),
-            badge(check["status"]),
-            check["note"],
+            "; ".join(filter(None, (_LIMITED.get(check["name"]), check["note"]))),
         )
         for check in summary["requirements"]
     )
-    return table(("Requirement", "Meaning", "Limit", "Figure", "Result", ""), rows)
+    return table(("Requirement", "Result", "Limit", "Figure", "Meaning"), rows)
 
 
 def _accuracy(analysis: Analysis, summary: Summary) -> Parts:
@@ -231,7 +230,10 @@ def _timing(analysis: Analysis, summary: Summary) -> Parts:
     yield table(
         ("Task", "Modelled: median", *names, "Host: median", *names),
         (
-            (part, *(duration(timing[c][part][key]) for c in ("modelled_s", "host_s") for key in keys))
+            (
+                part,
+                *(unbroken(duration(timing[c][part][key])) for c in ("modelled_s", "host_s") for key in keys),
+            )
             for part in PARTS
         ),
     )
@@ -241,7 +243,7 @@ def _timing(analysis: Analysis, summary: Summary) -> Parts:
         "leave of a frame, so a peak of 100% is no overrun." + silence_note(analysis),
     )
     yield svg(budget_plots.timeline_figure(analysis), "The frame timeline, from the middle of the run.")
-    yield svg(budget_plots.histogram_figure(analysis), "How many frames took each time. A frame has 1 s.")
+    yield svg(budget_plots.histogram_figure(analysis), "How long whole frames took. Each has 1 s.")
 
 
 def _memory(memory: dict[str, Any]) -> Parts:
@@ -253,7 +255,10 @@ def _memory(memory: dict[str, Any]) -> Parts:
     )
     budget = max(memory["budget_bytes"], 1)
     largest_first = sorted(memory["map_bytes"].items(), key=lambda item: -item[1])
-    rows = ((name, size(held), percent(held / budget), bar(held / budget)) for name, held in largest_first)
+    rows = (
+        (name, unbroken(size(held)), percent(held / budget), bar(held / budget))
+        for name, held in largest_first
+    )
     yield table(("Buffer or table", "Size", "Of the budget", ""), rows)
 
 
@@ -286,8 +291,8 @@ def _links(analysis: Analysis, summary: Summary) -> Parts:
             [(meaning, number(board[name])) for name, meaning in BOARD_COUNTERS.items()],
         )
     if room := link.get("control_room"):
-        causes = ", ".join(f"{count:,} {cause}" for cause, count in room["refused"].items())
-        yield paragraph(f"Control room: {control_room_counts(room)}{f' ({causes})' if causes else ''}.")
+        why = ", ".join(f"{count:,} {cause}" for cause, count in room["refused"].items())
+        yield paragraph(f"Control room: {control_room_counts(room)}{f' ({why})' if why else ''}.")
     if link["ground_restarts"]:
         yield paragraph(f"Restarts of the ground process: {link['ground_restarts']}.")
     if link["refused_peers"]:
@@ -314,7 +319,7 @@ def _events(analysis: Analysis) -> Parts:
         (
             _hour(analysis, event.gps_ns),
             _SENDERS.get(sender, sender),
-            Markup("<nobr>{}</nobr>").format(_SEVERITY_MARKS[event.severity]),
+            unbroken(_SEVERITY_MARKS[event.severity]),
             event.name[:60],
             exception_line(event.text) if event.name == ESTIMATOR_FAILED else event.text[:400],
             ", ".join(f"{key} {number(value)}" for key, value in event.evidence.items())[:300],

@@ -29,6 +29,8 @@ class Panel(Axes):
         for axis in (self.xaxis, self.yaxis):
             axis.set_clip_path = _ignore  # type: ignore[method-assign]
         super().clear()
+        for side in ("left", "bottom"):  # making a tick would have placed them
+            self.spines[side].set_position(("outward", 0.0))
         Ticks(self)
 
 

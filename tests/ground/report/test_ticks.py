@@ -44,3 +44,12 @@ def test_matplotlibs_own_ticks_are_never_made(monkeypatch):
     figure, (axes,) = panels(["Title"], "Hours")
     axes.plot([0, 1], [1, 2])
     assert len(placed_texts(figure)) > 6 and made == []
+
+
+def test_the_spines_are_at_the_panels_edges():
+    figure, (axes,) = panels(["Title"], "Hours")
+    axes.plot([-1, 1], [-1, 2])
+    svg(figure)
+    for side in ("left", "bottom"):
+        spine = axes.spines[side]
+        assert spine.get_transform().transform(spine.get_path().vertices)[0] == pytest.approx(axes.bbox.p0)
