@@ -7,7 +7,7 @@ import numpy as np
 from gradnav.astro.arrays import Floats
 from gradnav.astro.body import Body
 from gradnav.astro.jit import lean_kernel
-from gradnav.astro.time import NS_PER_HOUR
+from gradnav.astro.time import NS_PER_HOUR, NS_PER_S
 
 Vector = tuple[float, float, float]
 
@@ -20,6 +20,8 @@ ROTATION_FLOPS = 144
 # Under callgrind, ERFA takes 1593 sine-cosine pairs (at 80) for a node, one for each term of its series, and
 # a term's argument and sums take about 33 more.
 NODE_FLOPS = 180_000
+# A normal point is modelled on either side of its time, which may be the very start of a covered span.
+_LEAD_NS = 60 * NS_PER_S
 
 
 class Ephemeris:
@@ -79,6 +81,9 @@ def bracket(table: Floats, gps_ns: int) -> tuple[int, int, float]:
     """The rows on either side of an epoch and how far it lies between them: NaN if they are not held."""
     hour = gps_ns // NS_PER_HOUR
     before = hour % len(table)
+    if table[before, _HOUR] != hour:  # just before the first node, the line from it is still good
+        hour = (gps_ns + _LEAD_NS) // NS_PER_HOUR
+        before = hour % len(table)
     after = before + 1 if before + 1 < len(table) else 0
     held = table[before, _HOUR] == hour and table[after, _HOUR] == hour + 1
     return before, after, (gps_ns - hour * NS_PER_HOUR) / NS_PER_HOUR if held else math.nan

@@ -78,6 +78,12 @@ def test_a_tone_raises_only_the_bands_beside_it():
     assert longest_spell_s(flight) <= LONGEST_SPELL_S
 
 
+def test_a_lone_sample_at_the_first_instant_does_not_keep_the_orbit_from_being_acquired():
+    """The model is evaluated just before it, and a flight on the hour has no earlier ephemeris node."""
+    flight = make_world(0.6, "gradiometer.rate_hz=0.2").fly()
+    assert flight.events("acquired") and not flight.events("diverged")
+
+
 @pytest.mark.slow
 def test_a_gradiometer_so_quiet_that_the_tracker_sets_the_error_is_honest():
     white = "white_me_sqrt_hz=[5, 5, 5, 5, 5, 5]"
@@ -87,7 +93,7 @@ def test_a_gradiometer_so_quiet_that_the_tracker_sets_the_error_is_honest():
     world = make_world(12, orbit, f"gradiometer={{rate_hz=0.2, {white}, lines_me=[], {none}}}")
     flight = world.fly(world.start(f"fsw.noise={{{white}, {tiny}}}"))
     seconds, errors, sigmas = flight.errors(7200)
-    assert len(seconds) > 0.9 * 10 * 360
+    assert len(seconds) > 0.9 * 10 * 360 and not flight.events("diverged")
     assert (np.abs(errors) < 3 * sigmas).mean(axis=0).min() >= 0.95
     assert 0.2 < np.mean((errors / sigmas) ** 2) < 2.5
     assert longest_spell_s(flight) <= LONGEST_SPELL_S

@@ -147,3 +147,15 @@ def test_a_flight_s_few_rows_give_the_whole_table_s_values_at_any_date_in_any_or
     np.testing.assert_array_equal(carried.at(gps_ns), EOP.at(gps_ns))
     assert carried.span_s() == EOP.span_s() and carried.table.nbytes < 4096
     assert np.isin(np.diff(EOP.table[:, 0]), (86_400, 86_401)).all()
+
+
+def test_an_ephemeris_reaches_a_minute_before_its_first_node_and_no_further():
+    first_gps_ns = EPOCH // NS_PER_HOUR * NS_PER_HOUR
+    short, whole = Ephemeris(earth(), 3), Ephemeris(earth(), 3)
+    short.cover(first_gps_ns, first_gps_ns)
+    whole.cover(first_gps_ns - NS_PER_HOUR, first_gps_ns)
+    early_gps_ns = first_gps_ns - 60 * 10**9
+    np.testing.assert_allclose(
+        rotation(short, early_gps_ns), rotation(whole, early_gps_ns), rtol=0, atol=1e-10
+    )
+    assert np.isnan(rotation(short, early_gps_ns - 1)).all()
