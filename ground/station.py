@@ -6,7 +6,7 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 from gradnav.link.listener import Listener
-from gradnav.link.messages import Control, Event
+from gradnav.link.messages import Control, Event, Message
 from gradnav.link.process import FAREWELL_S, SIMULATOR_GONE
 from ground.archive.ingest import Ingest
 from ground.archive.schema import Ending
@@ -48,6 +48,7 @@ class Station:
             now_s = time.monotonic()
             if delivery is not None:
                 ingest.take(*delivery)
+                self._pass_on_rejections(*delivery)
                 self._heard_s = now_s
             while not self._controls.empty():
                 self._forward(self._controls.get())
@@ -68,10 +69,17 @@ class Station:
             room.close()
             self._commit()  # the last counts
 
+    def _pass_on_rejections(self, role: str, messages: list[Message]) -> None:
+        """The simulator restores the share after a cut, and must not restore one that was rejected."""
+        rejections = [one for one in messages if type(one) is Event and one.name == "command_rejected"]
+        if rejections and role == "fsw":
+            self._listener.send("sim", rejections, wait=False)
+
     def _forward(self, control: Control, **evidence: float) -> None:
         self._ingest.note(control)
         if not self._listener.send("sim", [control], wait=False):
             text = f"The request to {control.action} was not sent: the simulator is not connected"
+            evidence |= control.as_evidence()
             self._ingest.note(Event(self._ingest.clock_gps_ns, "control_refused", "warning", text, evidence))
 
     def _commit(self) -> None:

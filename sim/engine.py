@@ -15,7 +15,7 @@ from gradnav.errors import InputError
 from gradnav.link.client import Client
 from gradnav.link.fields import LONGEST_TEXT
 from gradnav.link.listener import Listener
-from gradnav.link.messages import Bye, Control, Frame, RunInfo, SimStatus
+from gradnav.link.messages import Bye, Control, Event, Frame, RunInfo, SimStatus
 from gradnav.link.notices import Finished, Notify
 from gradnav.link.process import FAREWELL_S, Stop
 from sim.delivery import Delivery
@@ -72,7 +72,7 @@ class Engine:
         self._script = Script(
             self._env, job, source, self._bus, (self._flight, self._ground), self._settle, notify
         )
-        self._pause_wanted = self._paused = False
+        self._pause_wanted = self._paused = self._awaits_rejection = False
         self._status_at_s = self._sent_at_s = 0.0
         self._starts_reported = 1
 
@@ -117,8 +117,15 @@ class Engine:
 
     def _clock(self) -> Steps:
         while self._frame <= self._last_frame:
-            for control in self._ground.controls():
-                self._obey(control)
+            if self._awaits_rejection:
+                self._awaits_rejection = False
+                self._settle()
+                self._ground.await_archive()
+            for news in self._ground.news():
+                if isinstance(news, Event):
+                    self._script.share.note_rejection(news)
+                else:
+                    self._obey(news)
             while self._env.peek() == self._env.now:  # all else that happens in this frame comes first
                 yield self._env.timeout(0)
             self._send_status()
@@ -153,7 +160,9 @@ class Engine:
             self._starts_reported = self._flight.starts
             self._ground.emit(self._gps_ns(self._frame), "flight_restarted")
         commands = self._script.take_commands()
-        if self._pause_wanted or self._script.commands_wait:
+        # Lockstep must hear of a rejected share before the next frame, or the run would not repeat.
+        self._awaits_rejection = not self._pacer.pace and self._script.share.hangs_on(commands)
+        if self._pause_wanted or self._script.commands_wait or self._awaits_rejection:
             count = 1
         numbers = range(self._frame, int(min(self._frame + count, self._env.peek(), self._last_frame + 1)))
         epochs = range(self._gps_ns(numbers.start), self._gps_ns(numbers.stop), NS_PER_S)
@@ -162,7 +171,8 @@ class Engine:
         packets = self._delivery.packets(numbers, self._bus, self._flight.samples)
         frames = [Frame(gps_ns, held, pace=pace) for gps_ns, held in zip(epochs, packets, strict=True)]
         frames[0].commands = commands
-        frames[-1].flush = numbers.stop in self._script.kill_frames and not self._pacer.pace
+        before_kill = numbers.stop in self._script.kill_frames and not self._pacer.pace
+        frames[-1].flush = before_kill or self._awaits_rejection
         self._flight.send(frames)
         self._sent_at_s = time.monotonic()
         if self._pause_wanted:
@@ -181,18 +191,19 @@ class Engine:
             try:
                 self._script.add_live(control)
             except InputError as error:
-                self._ground.emit(self._gps_ns(self._frame), "control_refused", str(error))
+                self._refuse(control, str(error))
             return
         if control.action == "pace" and 0 < control.pace < SLOWEST_PACE:
-            self._ground.emit(
-                self._gps_ns(self._frame), "control_refused", f"the slowest pace is {SLOWEST_PACE}"
-            )
+            self._refuse(control, f"the slowest pace is {SLOWEST_PACE}")
             return
         if control.action != "pace":
             self._pause_wanted = control.action == "pause"
             self._paused &= self._pause_wanted
         self._pacer.change(control.pace if control.action == "pace" else self._pacer.pace)
         self._ground.wait = not self._pacer.pace
+
+    def _refuse(self, control: Control, reason: str) -> None:
+        self._ground.emit(self._gps_ns(self._frame), "control_refused", reason, **control.as_evidence())
 
     def _report_pace(self, event: str | None) -> None:
         if event is not None:

@@ -156,6 +156,7 @@ class GroundLink:
         self._client, self._info, self._counters = client, info, counters
         self.wait = True
         self._undelivered: deque[Message] = deque(maxlen=_KEPT_FOR_RETRY)
+        self._heard: list[Message] = []  # while waiting for the archive
 
     @property
     def malformed(self) -> int:
@@ -172,20 +173,23 @@ class GroundLink:
         kind = EVENTS[name]
         self.send([Event(gps_ns, name, kind.severity, (text or kind.meaning)[:1000], evidence)])
 
-    def controls(self) -> list[Control]:
-        controls = []
+    def news(self) -> list[Control | Event]:
+        """The operator's requests, and the flight's rejections of commands, which the ground passes on."""
+        news = []
         for message in self._arrived():
-            if isinstance(message, Control):
-                controls.append(message)
+            if isinstance(message, Control | Event):
+                news.append(message)
             elif isinstance(message, Welcome):
                 self.send([self._info])
             elif isinstance(message, Bye) and not message.ok:
                 raise Stop(message.reason or "the ground ended the run")
             elif not isinstance(message, Sync):
                 self._counters["unexpected_messages"] += 1
-        return controls
+        return news
 
     def _arrived(self) -> Iterator[Message]:
+        heard, self._heard = self._heard, []
+        yield from heard
         for _ in range(_ENVELOPES_AT_ONCE):
             if not self._client.has_input(0):
                 return
@@ -194,7 +198,7 @@ class GroundLink:
     def await_archive(self) -> None:
         """In lockstep, wait for as long as the ground takes to store what it has."""
         if self.wait:
-            self._client.deliver([], None)
+            self._client.deliver([], None, self._heard)
 
     def deliver(self, messages: Sequence[Message], timeout_s: float) -> bool:
         return self._client.deliver([*self._undelivered, *messages], timeout_s)

@@ -20,6 +20,7 @@ from sim.frame_file import Damaged, damage_checkpoint
 from sim.job import ScriptedCommand, SimJob
 from sim.link_faults import SensorBus
 from sim.links import FlightLink, GroundLink
+from sim.share import Share
 
 if TYPE_CHECKING:
     from sim.sources import Source
@@ -64,13 +65,11 @@ class Script:
         self._commands: list[tuple[int, str, dict[str, Any]]] = []
         self._last_id = 0
         self._kills_in_force = 0
-        self._cuts: list[float] = []
-        self._full_share, self._ever_cut = job.share, False
-        self._share_sent = (1, job.share)  # to which start of the flight process, and what
+        self.share = Share(job.share)
         for fault in job.faults:
-            self._add_fault(fault, live=False)
+            self._add_fault(fault)
         for command in job.commands:
-            env.process(self._command(command, live=False))
+            env.process(self._command(command))
 
     def add_live(self, control: Control) -> None:
         """Schedule an operator's fault or command as early as can be, or raise InputError."""
@@ -81,12 +80,12 @@ class Script:
             raise InputError("the entry holds a value that a scenario cannot") from None
         entry = load_settings({control.action: {**control.entry, "at_s": at_s}}, _LiveEntry)
         if entry.command is not None:
-            self._env.process(self._command(entry.command, live=True))
+            self._env.process(self._command(entry.command, control))
         elif (fault := entry.fault) is not None:
             require_runner(fault, self._job)
             if isinstance(fault, faults.SensorFault | faults.TruthFault):
                 fault = replace(fault, at_s=float(self._source.add_fault(fault)))
-            self._add_fault(fault, live=True)
+            self._add_fault(fault, control)
 
     def take_commands(self) -> list[Command]:
         """The commands of this frame, in an order that does not depend on which of them were live."""
@@ -96,6 +95,7 @@ class Script:
         if self._flight.up:
             return commands
         for command in commands:
+            self.share.withdraw(command.id, self._gps_ns(self._env.now))
             text = f"{command.name} was lost: the flight process is down"
             self._ground.emit(self._gps_ns(self._env.now), "command_lost", text, id=command.id)
         return []
@@ -104,18 +104,19 @@ class Script:
     def commands_wait(self) -> bool:
         return bool(self._commands)
 
-    def _add_fault(self, fault: faults.Fault, live: bool) -> None:
+    def _add_fault(self, fault: faults.Fault, request: Control | None = None) -> None:
         if isinstance(fault, faults.Kill):
             self.kill_frames.add(math.ceil(fault.at_s))
-        self._env.process(self._fault(fault, live))
+        self.share.may_be_cut |= isinstance(fault, faults.ShareCut)
+        self._env.process(self._fault(fault, request))
 
-    def _fault(self, fault: faults.Fault, live: bool) -> Steps:
-        if live:  # archived at once, so that the operator has an answer even during a pause
-            self._record("faults", fault, live)
+    def _fault(self, fault: faults.Fault, request: Control | None) -> Steps:
+        if request:  # archived at once, so that the operator has an answer even during a pause
+            self._record("faults", fault, request)
         # An announcement must reach the flight process before the burn begins.
         yield from self._until(math.floor(fault.at_s) if isinstance(fault, faults.Manoeuvre) else fault.at_s)
-        if not live:
-            self._record("faults", fault, live)
+        if not request:
+            self._record("faults", fault, request)
         if isinstance(fault, faults.LinkFault):
             self._bus.add(fault)
         elif isinstance(fault, faults.Manoeuvre) and fault.announced:
@@ -129,14 +130,12 @@ class Script:
         elif isinstance(fault, faults.ShareCut):
             yield from self._cut_share(fault)
 
-    def _command(self, command: ScriptedCommand, live: bool) -> Steps:
+    def _command(self, command: ScriptedCommand, request: Control | None = None) -> Steps:
         yield from self._until(command.at_s)
         command_id = self._new_id() if command.id is None else command.id
         self._commands.append((command_id, command.name, command.arguments))
-        self._record("commands", command, live, command_id)
-        if (share := _commanded_share(command)) is not None:
-            self._full_share = share
-            self._share_sent = (self._share_sent[0], share)
+        self._record("commands", command, request, command_id)
+        self.share.note_command(command, command_id, self._gps_ns(self._env.now))
 
     def _announce(self, burn: faults.Manoeuvre) -> None:
         arguments = {
@@ -160,18 +159,13 @@ class Script:
             self._notify(StartFlight())
 
     def _cut_share(self, cut: faults.ShareCut) -> Steps:
-        self._cuts.append(cut.share)
-        self._ever_cut = True
+        self.share.cut(cut.share)
         yield from self._until(cut.end_s)
-        self._cuts.remove(cut.share)
+        self.share.restore(cut.share)
 
     def _share_change(self) -> list[tuple[int, str, dict[str, Any]]]:
-        """A restarted flight process is told too: the cut is the processor's, not its own."""
-        wanted = (self._flight.starts, min([self._full_share, *self._cuts]))
-        if wanted == self._share_sent or not (self._ever_cut and self._flight.up):
-            return []
-        self._share_sent = wanted
-        return [(self._new_id(), "set_budget", {"share": wanted[1]})]
+        share = self.share.change(self._flight.starts) if self._flight.up else None
+        return [] if share is None else [(self._new_id(), "set_budget", {"share": share})]
 
     def _until(self, at_s: float) -> Steps:
         if (frames := math.ceil(at_s) - self._env.now) > 0:
@@ -188,15 +182,9 @@ class Script:
         self,
         table: Literal["faults", "commands"],
         entry: faults.Fault | ScriptedCommand,
-        live: bool,
+        request: Control | None,
         command_id: int | None = None,
     ) -> None:
-        self._ground.send([Scripted(self._gps_ns(entry.at_s), table, as_table(entry), live, command_id)])
-
-
-def _commanded_share(command: ScriptedCommand) -> float | None:
-    table = command.arguments
-    if command.name == "load_table":
-        table = table["settings"].get("processor")
-    share = table.get("share") if isinstance(table, dict) else None
-    return share if isinstance(share, int | float) and 0 < share <= 1 else None
+        live, request_id = request is not None, request.id if request else 0
+        gps_ns = self._gps_ns(entry.at_s)
+        self._ground.send([Scripted(gps_ns, table, as_table(entry), live, command_id, request_id)])

@@ -94,9 +94,12 @@ class Client(SocketEnd):
         """Queue messages, waiting for room if `wait`. What finds no room is dropped and counted: False."""
         return self._send([], self.counts.sent, messages, self.counts, deadline_in(timeout_s if wait else 0))
 
-    def deliver(self, messages: Sequence[Message], timeout_s: float | None) -> bool:
-        """Send, and wait until the listener has read these and all before them. Other input is discarded.
+    def deliver(
+        self, messages: Sequence[Message], timeout_s: float | None, heard: list[Message] | None = None
+    ) -> bool:
+        """Send, and wait until the listener has read these and all before them.
 
+        What arrives meanwhile is added to `heard`, or else discarded.
         Closing is not enough for that: ZeroMQ forgets what a busy listener has not read when its peer goes.
         """
         deadline, sync = deadline_in(timeout_s), Sync(self.counts.sent)
@@ -104,6 +107,8 @@ class Client(SocketEnd):
         while time.monotonic() < deadline:
             self._send([], self.counts.sent, unsent, self.counts, deadline)
             answers, unsent = self.receive(SYNC_REPEAT_S), []
+            if heard is not None:
+                heard += answers
             if sync in answers:
                 return True
             if not answers:

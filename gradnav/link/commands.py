@@ -40,7 +40,9 @@ class SetBudget(Settings):
 class LoadTable(Settings):
     """Change flight settings. A table that would resize memory is rejected whole."""
 
-    settings: Annotated[dict[str, Any], about("Part of the `[fsw]` table, such as `{health = {...}}`")]
+    settings: Annotated[
+        dict[str, Any], about("Part of the `[fsw]` table, such as `{health = {sigma_limit_m = 3000}}`")
+    ]
 
 
 COMMANDS: dict[str, type[Settings]] = {

@@ -40,11 +40,15 @@ class KeepingClient(Client):
             continue
         return self._await_answers(_WINDOW_BYTES, math.inf)
 
-    def deliver(self, messages: Sequence[Message], timeout_s: float | None) -> bool:
+    def deliver(
+        self, messages: Sequence[Message], timeout_s: float | None, heard: list[Message] | None = None
+    ) -> bool:
         deadline = deadline_in(timeout_s)
         if self._kept:
             self._ask(deadline)
-        return self._await_answers(0, deadline) and super().deliver(messages, deadline - time.monotonic())
+        if not self._await_answers(0, deadline):
+            return False
+        return super().deliver(messages, deadline - time.monotonic(), heard)
 
     def _keep(self, messages: Sequence[Message], deadline: float) -> None:
         oldest = self._kept[0][0] if self._kept else self.counts.sent

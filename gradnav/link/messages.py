@@ -73,7 +73,7 @@ class Frame(_Message, tag="frame"):
     pace: Annotated[
         float, about("Frames to come per second of wall time; 0 in lockstep or before a pause", ge=0, le=1e6)
     ] = 0.0
-    flush: Annotated[bool, about("A kill follows: `sync` with the ground before acknowledging")] = False
+    flush: Annotated[bool, about("`sync` with the ground before acknowledging, as before a kill")] = False
 
 
 class Ack(_Message, tag="ack"):
@@ -261,6 +261,7 @@ class Scripted(_Message, tag="scripted"):
     entry: Annotated[dict[str, Any], about("As a scenario would list it, with `at_s`")]
     live: Annotated[bool, about("True if an operator asked for it during the run")]
     command_id: Count | None = None
+    request_id: Annotated[Count, about("The `id` of the `control` that asked for it, or 0")] = 0
 
 
 class SimStatus(_Message, tag="sim_status"):
@@ -282,6 +283,13 @@ class Control(_Message, tag="control"):
     action: Literal["pause", "resume", "pace", "fault", "command"]
     pace: Annotated[float, about("For `pace`; 0 is lockstep", ge=0, le=1e6)] = 0.0
     entry: Annotated[dict[str, Any], about("For `fault` and `command`: a scenario entry without `at_s`")] = {}
+    id: Annotated[
+        int, about("Unless 0, it comes back as `request_id` in `scripted` or a refusal", ge=0, le=2**53)
+    ] = 0
+
+    def as_evidence(self) -> dict[str, float]:
+        """By which an event names this request."""
+        return {"request_id": self.id} if self.id else {}
 
 
 FlightTelemetry = (

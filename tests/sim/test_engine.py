@@ -121,14 +121,14 @@ def test_flight_faults_come_at_their_times(source, tmp_path):
         DamageCheckpoint(at_s=110),
     )
     commands = (
-        ScriptedCommand(at_s=105, name="reset_state"),
+        ScriptedCommand(at_s=105, name="set_budget", arguments={"share": 0.05}),  # lost, so never restored
         ScriptedCommand(at_s=199.5, name="set_budget", arguments={"share": 0.15}),
         ScriptedCommand(at_s=250, name="set_budget", arguments={"share": 0.8}),
     )
     bench = Bench(source=source, faults=faults, commands=commands, share=0.5, checkpoint_file=str(checkpoint))
     seconds = [bench.second(frame) for frame in bench.frames]
     assert seconds[:102] == [*range(100), 150, 151]
-    assert [bench.second(frame) for frame in bench.frames if frame.flush] == [99]
+    assert [bench.second(frame) for frame in bench.frames if frame.flush] == [99, 200, 250]
     shares = [(second, arguments["share"]) for second, _, arguments in bench.commands]
     assert shares == [
         (10, 0.2),
@@ -167,8 +167,9 @@ def test_live_controls_work_and_scripting_them_repeats_the_run():
         for _ in range(20):
             yield
         paused_at, until_s = len(bench.frames), time.monotonic() + 0.3
-        for entry in ({"kind": "link_loss"}, {"kind": "bias_step"}, burn, {"kind": "kill"}, {"kind": "gapp"}):
-            bench.control("fault", entry=entry)
+        entries = {"kind": "link_loss"}, {"kind": "bias_step"}, burn, {"kind": "kill"}, {"kind": "gapp"}
+        for request_id, entry in enumerate(entries, 1):
+            bench.control("fault", entry=entry, id=request_id)
         bench.control("command", entry={"name": "set_budget", "arguments": {"mflops": 2}})
         bench.control("command", entry={"name": "set_budget", "arguments": {"mflops": -2}})
         while time.monotonic() < until_s or len(bench.all(Scripted)) < 4:
@@ -187,6 +188,9 @@ def test_live_controls_work_and_scripting_them_repeats_the_run():
     assert live.stood_still and live.all(SimStatus)[-1].pace == 0
     refusals = " ".join(event.text for event in live.all(Event) if event.name == "control_refused")
     assert all(cause in refusals for cause in ("runs alone", "did you mean gap?", "mflops"))
+    assert sorted(scripted.request_id for scripted in live.all(Scripted)) == [0, 1, 2, 3]
+    refused = [event.evidence for event in live.all(Event) if event.name == "control_refused"]
+    assert refused == [{"request_id": 4}, {"request_id": 5}, {}]
     entries = {
         table: [s.entry for s in live.all(Scripted) if s.table == table] for table in ("faults", "commands")
     }
