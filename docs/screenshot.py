@@ -25,7 +25,7 @@ def main() -> None:
         page.select_option("#request", "command:set_budget")
         page.fill("#field-share", "0.6")
         page.click("#send")
-        expect(page.locator("#answer")).to_contain_text("acknowledged")
+        expect(page.locator("#answers")).to_contain_text("acknowledged")
         page.screenshot(path=Path(__file__).with_name("monitor.png"))
         runner.terminate()
         runner.wait()

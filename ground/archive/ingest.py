@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 
 from gradnav.astro.body import OrbitLimits
-from gradnav.astro.time import NS_PER_DAY
+from gradnav.astro.time import NS_PER_DAY, NS_PER_S
 from gradnav.link import messages as link
 from gradnav.link.settings import is_shallow
 from ground.archive import records
 from ground.archive.records import LAYOUTS, Mask, Records
-from ground.archive.schema import MESSAGE_TABLES, Ending
+from ground.archive.schema import MESSAGE_TABLES, Ending, LinkTotals
 from ground.archive.writer import Archive
 
 _PACKED: dict[type, tuple[str, str, Callable[[Any], bytes]]] = {
@@ -29,6 +29,7 @@ _EXPECTED = {
 _LATEST_GPS_NS = 200 * 365 * NS_PER_DAY  # calendar dates can be written up to here
 _MOST_COUNTERS = 200
 _MOST_BRIDGES = 1000
+_TOTALS_STEP_NS = 60 * NS_PER_S
 
 
 class Ingest:
@@ -52,6 +53,7 @@ class Ingest:
         self.clock_gps_ns = max(0, self._latest_gps_ns["states"])
         self.on_stored: Callable[[list[link.Message]], None] | None = None  # gets each commit, in time order
         self._stored: list[Any] = []
+        self._totals_gps_ns = 0
 
     def take(self, role: str, messages: Iterable[link.Message]) -> None:
         packers = self._packers.get(role, {})
@@ -158,6 +160,14 @@ class Ingest:
                 self.mode, self.valid = records.MODES[batch["mode"][-1]], bool(batch["valid"][-1])
         return batch
 
+    def _note_totals(self) -> None:
+        """The tally holds only the latest counts. These let the monitor look back."""
+        gps_ns = max(self.clock_gps_ns, self._latest_gps_ns["states"])
+        if gps_ns >= self._totals_gps_ns + _TOTALS_STEP_NS:
+            self._totals_gps_ns = gps_ns
+            totals = msgspec.json.encode(self.tally.link_totals(gps_ns)).decode()
+            self._rows[MESSAGE_TABLES[LinkTotals]].append((gps_ns, "ground", totals))
+
     def commit(self) -> None:
         for role, series, _ in _PACKED.values():
             if packed := self._packed[series]:
@@ -167,6 +177,7 @@ class Ingest:
                 self._archive.add_records(series, batch)
                 if self.on_stored:
                     self._stored += records.flight_messages(series, batch)
+        self._note_totals()
         for table, rows in self._rows.items():
             if rows:
                 self._archive.add_messages(table, rows)

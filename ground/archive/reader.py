@@ -119,6 +119,12 @@ class Run:
         for number, gps_ns, sender, text in self._database.execute(query, (first_gps_ns, last_gps_ns)):
             yield number, gps_ns, sender, msgspec.json.decode(text, type=kind)
 
+    def rows_after(self, kind: type[M], number: int) -> Iterator[tuple[int, int, M]]:
+        """The number, time and message of each row that was stored after this one."""
+        query = f"SELECT id, gps_ns, message FROM {MESSAGE_TABLES[kind]} WHERE id > ? ORDER BY id"
+        for later, gps_ns, text in self._database.execute(query, (number,)):
+            yield later, gps_ns, msgspec.json.decode(text, type=kind)
+
     def latest(self, kind: type[M], gps_ns: int = END_OF_TIME) -> M | None:
         """The last message of one type at or before this epoch."""
         found = list(self.rows(kind, 0, gps_ns, newest=1))

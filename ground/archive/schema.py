@@ -31,6 +31,17 @@ from ground.archive.records import LAYOUTS
 ARCHIVE_NAME = ARCHIVE_FILE
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x474E4156  # "GNAV"
+
+
+class LinkTotals(msgspec.Struct):
+    """The messages to the ground so far, as it counted them when the run had reached this epoch."""
+
+    gps_ns: int
+    received: int
+    lost: int
+    bad: int  # malformed or rejected
+
+
 # Stored messages are read back with today's types, so a field added to one needs a default.
 MESSAGE_TABLES: dict[type, str] = {
     Event: "events",
@@ -45,8 +56,10 @@ MESSAGE_TABLES: dict[type, str] = {
     SurfaceForce: "surface_force",
     GnssCheck: "gnss_checks",
     FixSent: "fixes_sent",
+    LinkTotals: "link_totals",
 }
-LATER_TABLES = (SurfaceForce, GnssCheck, FixSent)  # an older archive lacks them, and they read as empty
+# An older archive lacks these, and they read as empty.
+LATER_TABLES = (SurfaceForce, GnssCheck, FixSent, LinkTotals)
 
 
 class Ending(msgspec.Struct):
@@ -81,6 +94,12 @@ class Tally(msgspec.Struct):
     monitor_port: int = 0
     bridges: dict[int, BoardStatus] = {}  # the latest of each bridge process
     control_room: ControlRoomCounts | None = None
+    run_id: str = ""  # random, to tell apart runs that one folder or port has held
+
+    def link_totals(self, gps_ns: int) -> LinkTotals:
+        received, lost = (sum(getattr(c, name) for c in self.link.values()) for name in ("received", "lost"))
+        rejected = sum(sum(causes.values()) for causes in self.rejected.values())
+        return LinkTotals(gps_ns, received, lost, self.malformed + rejected)
 
     def total_counters(self) -> dict[str, int]:
         names = self.earlier_counters | self.counters

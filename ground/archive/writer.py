@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import sqlite3
 import time
 from pathlib import Path
@@ -57,7 +58,7 @@ class Archive:
         fields = RunDescription.__struct_fields__
         self._put_meta("description", {field: getattr(description, field) for field in fields})
         self._put_meta("layouts", {name: layout.descr for name, layout in LAYOUTS.items()})
-        self._put_meta("tally", Tally())
+        self._put_meta("tally", Tally(run_id=secrets.token_hex(8)))
         self._database.commit()
 
     def _put_meta(self, key: str, value: Any) -> None:

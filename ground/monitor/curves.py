@@ -47,10 +47,13 @@ def sample(run: Run, series: str, after_gps_ns: int, last_gps_ns: int, step_ns: 
 
 
 def _errors(run: Run, *grid: int) -> Curve:
-    """Errors in R, A and C (NaN without truth), their 3σ bounds, and 1 while valid."""
-    track = make_track(run, sample(run, "states", *grid), sample(run, "truth", *grid))
+    """Errors in R, A and C (NaN without truth), their 3σ bounds (NaN without an orbit), and 1 while valid."""
+    states = sample(run, "states", *grid)
+    track = make_track(run, states, sample(run, "truth", *grid))
     errors_m, covariances = track.in_rac()
-    return track.gps_ns, np.column_stack([errors_m, 3 * sigmas(covariances), track.valid])
+    values = np.full((len(states), 6), np.nan)
+    values[np.isin(states["gps_ns"], track.gps_ns)] = np.column_stack([errors_m, 3 * sigmas(covariances)])
+    return states["gps_ns"], np.column_stack([values, states["valid"]])
 
 
 def _residuals(run: Run, *grid: int) -> Curve:

@@ -1,7 +1,9 @@
 """The values at the top of the page, each checked against its yellow and red limits."""
 
+import math
 import time
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 
 import msgspec
@@ -9,11 +11,11 @@ import numpy as np
 
 from gradnav.astro.time import NS_PER_S
 from gradnav.link.messages import GnssCheck, Housekeeping, SimStatus, Solve, Startup, SurfaceForce
-from ground.analysis.summary import link_figures
 from ground.analysis.timing import task_loads
 from ground.analysis.track import STEP_NS, make_track, sigmas
 from ground.archive.reader import Run
 from ground.archive.records import MODES
+from ground.archive.schema import LinkTotals
 from ground.monitor import limits
 from ground.monitor.curves import LOAD_WINDOW_NS
 from ground.monitor.limits import Level
@@ -28,7 +30,7 @@ class Reading(msgspec.Struct):
     detail: str
     level: Level
     age_s: float
-    stale_after_s: float
+    stale_after_s: float  # infinite, which reaches the page as null, for a count that cannot go stale
 
 
 class Readings:
@@ -78,7 +80,8 @@ class Readings:
         if len(track.gps_ns):
             sigma_m = float(np.linalg.norm(sigmas(track.covariances)[0, :3]))
             level = limits.position_sigma_m(self._sigma_limit_m).level(sigma_m)
-            yield "bound", Reading(number(3 * sigma_m, "m"), f"data {duration(data_age_s)} old", level, *age)
+            old = duration(round(data_age_s) if data_age_s < 120 else 60 * round(data_age_s / 60))
+            yield "bound", Reading(number(3 * sigma_m, "m"), f"data {old} old", level, *age)
 
     def _error(self) -> Iterator[tuple[str, Reading]]:
         latest = self._run.latest_record("states", self._gps_ns)
@@ -151,7 +154,7 @@ class Readings:
         if housekeeping is None:
             return
         age = self._age("housekeeping", housekeeping.gps_ns, 10)
-        count = housekeeping.counters.get
+        count = self._counters().get
         overruns, solves = count("solve_overruns", 0) + count("frame_overruns", 0), count("solves", 0)
         level = limits.overruns(solves).level(overruns)
         yield "overruns", Reading(number(overruns), f"in {number(solves)} solves", level, *age)
@@ -161,13 +164,30 @@ class Readings:
             level = limits.SHARE_OF_BUDGET.level(used / max(budget, 1))
             yield "memory", Reading(size(used), f"of {size(budget)}", level, *age)
 
+    def _counters(self) -> dict[str, int]:
+        """Summed over the flight processes so far, as the report's are."""
+        run = self._run
+        if self._gps_ns >= run.last_gps_ns:
+            return run.tally.total_counters()
+        starts = [startup.gps_ns for startup in run.messages(Startup, 0, self._gps_ns)]
+        lasts = (run.latest(Housekeeping, end) for end in (*(start - 1 for start in starts), self._gps_ns))
+        totals: Counter[str] = Counter()
+        for last in {one.gps_ns: one for one in lasts if one}.values():  # a short life may have sent none
+            totals.update(last.counters)
+        return totals
+
     def _ground_link(self) -> Iterator[tuple[str, Reading]]:
-        """Of the whole run so far, wherever the slider is."""
-        link, written_s = link_figures(self._run.tally), self._run.tally.written_unix_s.values()
-        if written_s:
-            age_s = max(0.0, time.time() - max(written_s)) if self._following else 0.0
-            received, lost = link["telemetry"]["received"], link["telemetry"]["lost"]
-            yield "telemetry", _link(received, lost, link["malformed"] + link["rejected"], (age_s, _GRACE_S))
+        run, written_s = self._run, self._run.tally.written_unix_s.values()
+        if not written_s:
+            return
+        totals: LinkTotals | None = run.tally.link_totals(self._gps_ns)
+        if self._gps_ns < run.last_gps_ns:
+            totals = run.latest(LinkTotals, self._gps_ns)  # an archive of release 0.1.0 has none
+        if totals:
+            age = ((self._gps_ns - totals.gps_ns) / NS_PER_S, math.inf)
+            if self._following:
+                age = (max(0.0, time.time() - max(written_s)), _GRACE_S)
+            yield "telemetry", _link(totals.received, totals.lost, totals.bad, age)
 
 
 def _link(received: int, lost: int, bad: int, age: tuple[float, float]) -> Reading:

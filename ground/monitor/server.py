@@ -3,13 +3,14 @@
 import asyncio
 import importlib.util
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import msgspec
 from tornado import httpserver, netutil, web
@@ -21,7 +22,8 @@ from gradnav.link.settings import is_shallow
 from ground.archive.reader import open_run
 from ground.job import MonitorOptions
 from ground.monitor.access import Access
-from ground.monitor.forms import Forms, describe_forms
+from ground.monitor.forms import Form, describe_forms
+from ground.monitor.typed import read_form
 from ground.monitor.view import Viewer, ViewRequest
 
 T = TypeVar("T")
@@ -43,9 +45,17 @@ _HEADERS = {
 class _Site:
     access: Access
     viewer: Viewer
-    forms: dict[str, Forms]
+    forms: dict[str, dict[str, Form]]  # by action, then name
     send_control: Callable[[Control], None] | None
-    viewed: Callable[[], None]
+    viewed_s: float = -math.inf
+    sent_ids: set[int] = field(default_factory=set)
+
+
+class _FilledForm(msgspec.Struct, forbid_unknown_fields=True):
+    id: int
+    action: Literal["fault", "command"]
+    name: str
+    texts: dict[str, str]
 
 
 class _Guarded(web.RequestHandler):
@@ -110,12 +120,12 @@ class _Forms(_Api):
 class _View(_Api):
     def post(self) -> None:
         self.answer(self.site.viewer.view(self.body(ViewRequest)))
-        self.site.viewed()
+        self.site.viewed_s = time.monotonic()
 
 
 class _Control(_Api):
     def post(self) -> None:
-        control, send = self.body(Control), self.site.send_control
+        control, send = self.control(), self.site.send_control
         if send is None:
             return self.refuse(409, "this is a playback: there is no run to control")
         if not is_shallow(control.entry):
@@ -124,9 +134,34 @@ class _Control(_Api):
             msgspec.msgpack.encode(control)
         except OverflowError as error:
             self.refuse(400, f"the link cannot carry this: {error}")
-        send(control)
+        if control.id not in self.site.sent_ids:
+            send(control)
+        if control.id:
+            self.site.sent_ids.add(control.id)
         self.set_status(202)
         self.answer({})
+
+    def control(self) -> Control:
+        return self.body(Control)
+
+
+class _Submit(_Control):
+    """A fault or a command, as it was typed."""
+
+    def control(self) -> Control:
+        filled = self.body(_FilledForm)
+        form = self.site.forms[filled.action].get(filled.name)
+        try:
+            if form is None:
+                raise InputError(f"there is no such {filled.action}")
+            values = read_form(form, filled.texts)
+            entry = {"name": filled.name, "arguments": values}
+            if filled.action == "fault":
+                entry = {"kind": filled.name, **values}
+            return msgspec.convert({"action": filled.action, "entry": entry, "id": filled.id}, Control)
+        except (InputError, msgspec.ValidationError) as error:
+            self.set_status(400)
+            raise web.Finish({"error": str(error), "field": getattr(error, "place", None)}) from None
 
 
 def _bokeh_scripts() -> str:
@@ -157,8 +192,7 @@ class Monitor:
         self.url = self._access.url(self.port)
         self._started: Future[None] = Future()
         self._stop: Future[None] = Future()
-        self._viewed = threading.Event()
-        self._viewed_s = -float("inf")
+        self._site: _Site | None = None
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
 
     def __enter__(self) -> Self:
@@ -167,16 +201,11 @@ class Monitor:
         return self
 
     def __exit__(self, *error: object) -> None:
-        """A page that is watching gets the run's last state first."""
-        self._viewed.clear()
-        if self._send_control and time.monotonic() - self._viewed_s < 2 * _FAREWELL_S:
-            self._viewed.wait(_FAREWELL_S)
+        """Every page that is watching has time to get the run's last state."""
+        if self._send_control and self._site and time.monotonic() - self._site.viewed_s < 2 * _FAREWELL_S:
+            time.sleep(_FAREWELL_S)
         self._stop.set_result(None)
         self._thread.join(_FAREWELL_S)
-
-    def _note_view(self) -> None:
-        self._viewed_s = time.monotonic()
-        self._viewed.set()
 
     async def _serve(self) -> None:
         # Its warnings of refusals would garble the progress line.
@@ -194,16 +223,18 @@ class Monitor:
             self._started.set_exception(error)
 
     def _server(self, viewer: Viewer) -> httpserver.HTTPServer:
-        forms = {"fault": self._options.fault_forms, "command": describe_forms(COMMANDS)}
+        described = {"fault": self._options.fault_forms, "command": describe_forms(COMMANDS)}
+        forms = msgspec.convert(described, dict[str, dict[str, Form]])
         routes: list[Any] = [
             ("/", _Page),
             ("/api/forms", _Forms),
             ("/api/view", _View),
             ("/api/control", _Control),
+            ("/api/submit", _Submit),
             ("/static/(.+)", _Asset, {"path": str(_STATIC)}),
             (r"/bokeh/(bokeh(?:-api)?\.min\.js)", _Asset, {"path": _bokeh_scripts()}),
         ]
-        site = _Site(self._access, viewer, forms, self._send_control, self._note_view)
+        site = self._site = _Site(self._access, viewer, forms, self._send_control)
         server = httpserver.HTTPServer(
             web.Application(routes, site=site, log_function=lambda handler: None),
             max_body_size=BODY_LIMIT_BYTES,

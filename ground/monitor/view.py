@@ -1,20 +1,20 @@
 """What the page shows, as one JSON document that brings only what the page does not have yet."""
 
 import json
+import shlex
 from typing import Annotated, Any
 
 import msgspec
 
 from gradnav.astro.time import NS_PER_S, format_epoch
-from gradnav.link.messages import Control, Event, GnssCheck, Scripted, SimStatus, SurfaceForce
-from ground.analysis.verdict import ESTIMATOR_FAILED, exception_line
+from gradnav.link.messages import GnssCheck, SimStatus, SurfaceForce
 from ground.archive.reader import END_OF_TIME, Run
 from ground.monitor.curves import CURVES, as_rows, grid_step_s, ground_track
+from ground.monitor.log import Log, LogRequest
+from ground.monitor.outcomes import Outcomes
 from ground.monitor.readings import Readings
-from ground.report.wording import entry_settings
 
 Seconds = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
-_LOG_ROWS: dict[type[Any], int] = {Event: 500, Scripted: 200, Control: 50}
 
 
 class ViewRequest(msgspec.Struct, forbid_unknown_fields=True):
@@ -24,17 +24,22 @@ class ViewRequest(msgspec.Struct, forbid_unknown_fields=True):
     span_s: Seconds = 0.0  # 0 is the whole run
     step_s: int = 0  # the grid of the curves that the page holds; if it still fits, they are only extended
     held_s: dict[str, Seconds] = {}  # the last point of each of them
-    log_mark: str = ""
+    log_mark: str = ""  # of the list that the page holds
+    log: LogRequest = LogRequest()
+    requests: list[int] = []  # the ids of those whose outcomes are wanted
 
 
 class Viewer:
     def __init__(self, run: Run, live: bool) -> None:
         self._run, self._live = run, live
         self._readings, self._body = Readings(run), run.description.central_body()
+        self._log, self._outcomes = Log(run), Outcomes(run)
+        self._folder = str(run.path.resolve().parent)
 
     def view(self, request: ViewRequest) -> dict[str, Any]:
         run = self._run
         run.refresh()
+        self._outcomes.take(self._log.catch_up())
         reached_s = (run.last_gps_ns - run.first_gps_ns) / NS_PER_S
         at_s = reached_s if request.at_s is None else min(max(request.at_s, 0.0), reached_s)
         from_s = max(0.0, at_s - request.span_s) if request.span_s > 0 else 0.0
@@ -51,13 +56,17 @@ class Viewer:
             "step_s": step_s,
             "extends": bool(held_s),
             "curves": self._curves(from_s, at_s, step_s, held_s),
-            **self._log(END_OF_TIME if request.at_s is None else run.gps_ns_at(at_s), request.log_mark),
+            "outcomes": {request_id: self._outcomes.of(request_id) for request_id in request.requests},
+            **self._events(END_OF_TIME if request.at_s is None else run.gps_ns_at(at_s), request),
         }
 
     def _about(self, reached_s: float) -> dict[str, Any]:
         run = self._run
         info, status = run.tally.info, run.latest(SimStatus)
         return {
+            "id": run.tally.run_id or self._folder,
+            "start": str(run.first_gps_ns),
+            "folder": shlex.quote(self._folder),
             "name": run.description.name,
             "data": info.data if info else None,
             "from_flight": info is not None and info.from_flight,
@@ -94,36 +103,8 @@ class Viewer:
         )
         return {name: as_rows(run, curve) for name, curve in curves.items()}
 
-    def _log(self, last_gps_ns: int, held_mark: str) -> dict[str, Any]:
-        run = self._run
-        newest = [
-            (run.count(kind), [row[0] for row in run.rows(kind, 0, last_gps_ns, 1)]) for kind in _LOG_ROWS
-        ]
-        if (mark := repr(newest)) == held_mark:
-            return {"log_mark": mark, "log": None}
-        entries = [
-            {"number": number, "at_s": max(gps_ns - run.first_gps_ns, 0) / NS_PER_S, **_log_entry(message)}
-            for kind, most in _LOG_ROWS.items()
-            for number, gps_ns, _, message in run.rows(kind, 0, last_gps_ns, most)
-        ]
-        return {"log_mark": mark, "log": sorted(entries, key=lambda entry: -entry["at_s"])}
-
-
-def _log_entry(message: Any) -> dict[str, Any]:
-    if isinstance(message, Event):
-        text = exception_line(message.text) if message.name == ESTIMATOR_FAILED else message.text[:300]
-        shown = {"name": message.name, "text": text, "id": message.evidence.get("id")}
-        return {"table": "events", "severity": message.severity, **shown}
-    if isinstance(message, Control):
-        text = f"{message.action} {f'{message.pace:g}' if message.action == 'pace' else ''}"
-        return {"table": "controls", "severity": "operator", "name": "request", "text": text.strip()}
-    entry, fault = message.entry, message.table == "faults"
-    return {
-        "table": "scripted",
-        "severity": "fault" if fault else "operator",
-        "name": str(entry.get("kind" if fault else "name"))[:40],
-        "text": entry_settings(entry),
-        "id": message.command_id,
-        "live": message.live,
-        "duration_s": entry.get("duration_s", entry.get("downtime_s")),
-    }
+    def _events(self, last_gps_ns: int, request: ViewRequest) -> dict[str, Any]:
+        if (mark := self._log.mark(last_gps_ns, request.log)) == request.log_mark:
+            return {"log_mark": mark, "log": None, "faults": None}
+        listing = self._log.listing(last_gps_ns, request.log)
+        return {"log_mark": mark, "log": listing, "faults": self._log.faults(last_gps_ns)}

@@ -34,7 +34,7 @@ def watched_page(browser, url, width=1366, height=768):
         page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
         page.goto(url)
         yield page
-    assert not faults
+    assert not faults, faults
 
 
 def monitor_url(process):

@@ -1,33 +1,40 @@
-import { byId, elapsed, element } from "./dom.js";
+// The list of events. The server filters and counts them.
+import { byId, element, setText } from "./dom.js";
 
-const MARKS = { info: "", warning: "▲\u00a0", error: "✗\u00a0", fault: "Fault: ", operator: "» " };
-const SHOWN = 100;
+const PAGE_ROWS = 100;
 
-let entries = [];
-let rows = new Map();
+let wanted = PAGE_ROWS;
+let mostRows = PAGE_ROWS;
+let drawn = new Map();
 
-export function showLog(log) {
-  entries = log;
-  draw();
+export function logRequest() {
+  return { severities: byId("severity").value.split(" "), text: byId("filter").value, rows: wanted };
 }
 
-function row(entry) {
-  const time = element("time", {}, elapsed(entry.at_s));
-  const name = element("b", {}, MARKS[entry.severity] + entry.name);
-  return element("li", { className: entry.severity }, time, name, entry.text);
+export function onLogRequest(changed) {
+  const ask = (rows) => {
+    wanted = rows;
+    changed();
+  };
+  byId("severity").addEventListener("change", () => ask(PAGE_ROWS));
+  byId("filter").addEventListener("input", () => ask(PAGE_ROWS));
+  byId("more").addEventListener("click", () => ask(Math.min(4 * wanted, mostRows)));
 }
 
-function draw() {
-  const severities = byId("severity").value.split(" ");
-  const wanted = byId("filter").value.trim().toLowerCase();
-  const matches = (entry) =>
-    severities.includes(entry.severity) && `${entry.name} ${entry.text}`.toLowerCase().includes(wanted);
-  rows = new Map(entries.filter(matches).slice(0, SHOWN).map((entry) => {
-    const key = entry.table + entry.number;
-    return [key, rows.get(key) ?? row(entry)];
+function row([time, severity, label, text]) {
+  return element("li", { className: severity }, element("time", {}, time), " ", element("b", {}, label), " ", text);
+}
+
+export function showLog({ rows, matching, total, most_rows }) {
+  mostRows = most_rows;
+  drawn = new Map(rows.map((entry, index) => {
+    const key = JSON.stringify([matching - index, entry]); // a row that stays is not built again
+    return [key, drawn.get(key) ?? row(entry)];
   }));
-  byId("log").replaceChildren(...rows.values());
+  byId("log").replaceChildren(...drawn.values());
+  const [shown, found, all] = [rows.length, matching, total].map((count) => count.toLocaleString("en"));
+  const cut = rows.length < matching;
+  const counted = matching < total ? `${found} that match, of ${all}` : `${all} so far`;
+  setText(byId("log-count"), cut ? `The newest ${shown} of ${counted}` : counted);
+  byId("more").hidden = !cut || rows.length >= mostRows;
 }
-
-byId("severity").addEventListener("change", draw);
-byId("filter").addEventListener("input", draw);

@@ -1,5 +1,5 @@
 // The values at the top. They age on this page's own clock, so they turn stale if the ground falls silent too.
-import { byId, element, setText } from "./dom.js";
+import { byId, elapsed, element, setText } from "./dom.js";
 
 const LABELS = {
   mode: "Mode", error: "Error", bound: "3σ bound", misfit: "Misfit", accelerations: "Accel.", fixes: "GNSS",
@@ -31,19 +31,25 @@ function ageText(seconds) {
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
+/** Only a run that is being followed has a present for a value to be "ago" from. */
+function when(state, ageS) {
+  if (latest.following) return state in WORDS ? `${WORDS[state]} · ${ageText(ageS)}` : `${ageText(ageS)} ago`;
+  if (state === "stale") return `${WORDS.stale} · ${ageText(ageS)}`;
+  return WORDS[state] ?? `at ${elapsed(Math.max(0, latest.at_s - ageS))}`;
+}
+
 function draw() {
   const waitedS = latest.following ? (performance.now() - receivedMs) / 1000 : 0;
   for (const { key, tile, mark, value, detail, age } of tiles) {
     const reading = latest.readings[key];
     const ageS = reading ? reading.age_s + waitedS : 0;
-    const state = !reading ? "empty" : ageS > reading.stale_after_s ? "stale" : reading.level;
+    const state = !reading ? "empty" : ageS > (reading.stale_after_s ?? Infinity) ? "stale" : reading.level;
     tile.hidden = latest.run.streams[key] === false;
     tile.className = `reading ${state}`;
-    setText(mark, MARKS[state]);
+    setText(mark, state === "ok" && latest.run.live && latest.run.ending ? "" : MARKS[state]);
     setText(value, reading?.value ?? "–");
     setText(detail, reading?.detail ?? (key === "error" && latest.readings.bound ? "no truth" : "no data"));
-    const aged = state in WORDS ? `${WORDS[state]} · ${ageText(ageS)}` : `${ageText(ageS)} ago`;
-    setText(age, reading ? aged : "\u00a0");
+    setText(age, reading ? when(state, ageS) : "\u00a0");
   }
 }
 

@@ -1,16 +1,17 @@
 import http.server
 import re
+import signal
 import threading
 import tomllib
 
-import pytest
 from playwright.sync_api import expect
 
-from gradnav.link.messages import Control, Event, Scripted
+from gradnav.link.messages import Event, Scripted
 from ground.job import MonitorOptions
 from ground.monitor.server import Monitor
 from tests.support.bench import bench
-from tests.support.browser import chromium, monitor_url, shown_seconds, watched_page
+from tests.support.browser import monitor_url, shown_seconds, watched_page
+from tests.support.layout import assert_fits_and_is_legible
 from tests.support.links import PATIENCE_S, wait_for
 from tests.support.runs import COMPILE_PATIENCE_S, NO_REPORT, child, started
 from tests.support.telemetry import NS, START_NS, Flight, aided, event, fault, judged, store
@@ -19,29 +20,17 @@ MARKUP = '<img src=x onerror="document.title=1"><b>$x$</b>'
 STALE = re.compile("stale")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
 def points(page, plot="along"):
     return int(page.get_attribute(f"#{plot}", "data-points") or 0)
 
 
-def assert_fits_and_is_legible(page, width, height, least_px):
-    page.set_viewport_size({"width": width, "height": height})
-    assert page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [
-        width,
-        height,
-    ]
-    texts = "h2, .reading > *, .key, #log li, button, label"
-    sizes = page.eval_on_selector_all(
-        texts, "all => all.map(one => parseFloat(getComputedStyle(one).fontSize))"
-    )
-    assert min(sizes) >= least_px
-    clipped = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.textContent)"
-    assert page.eval_on_selector_all("h2, .reading > *", clipped) == []
+def assert_ended(page, status, notice):
+    """Even after the page has found that the server is gone."""
+    page.wait_for_event("requestfailed")
+    expect(page.locator("#status")).to_contain_text(status)
+    expect(page.locator("#notice")).to_have_text(notice)
+    expect(page.locator(":is(button, input, select):enabled:visible")).to_have_count(0)
+    assert not re.search("ago|✓", page.inner_text("#readings"))
 
 
 def test_a_live_page_follows_commands_ages_and_reloads(tmp_path, browser):
@@ -65,10 +54,10 @@ def test_a_live_page_follows_commands_ages_and_reloads(tmp_path, browser):
         assert page.locator("img").count() == 0
 
         page.click("#pause")
-        assert run.control() == Control("pause")
+        assert run.control().action == "pause"
         page.fill("#pace", "250")
         page.press("#pace", "Enter")
-        assert run.control() == Control("pace", 250)
+        assert run.control().pace == 250
 
         page.select_option("#request", "command:set_state")
         for name, text in (
@@ -78,14 +67,15 @@ def test_a_live_page_follows_commands_ages_and_reloads(tmp_path, browser):
         ):
             page.fill(f"#field-{name}", text)
         page.click("#send")
-        entry, now_ns = run.control().entry, START_NS + 900 * NS
+        control = run.control()
+        entry, now_ns = control.entry, START_NS + 900 * NS
         assert (entry["arguments"]["gps_ns"], entry["arguments"]["position_m"]) == (START_NS + 1, [7e6, 0, 0])
-        run.sim.send([Scripted(now_ns, "commands", entry | {"at_s": 900}, True, 7)], wait=True)
+        run.sim.send([Scripted(now_ns, "commands", entry | {"at_s": 900}, True, 7, control.id)], wait=True)
         run.fsw.send([Event(now_ns, "command_rejected", "warning", "too old", {"id": 7})], wait=True)
-        expect(page.locator("#answer")).to_have_text("✗ set_state was not applied: too old")
+        expect(page.locator("#answers li").first).to_have_text("✗ set_state was rejected: too old")
 
         expect(page.locator("#reading-mode")).to_contain_text("STALE")
-        for size in ((1280, 720, 12), (1366, 768, 12), (1920, 1080, 17)):
+        for size in ((1024, 768, 12), (1280, 720, 12), (1366, 768, 12), (1920, 1080, 17)):
             assert_fits_and_is_legible(page, *size)
         before = points(page)
         page.reload()
@@ -94,11 +84,18 @@ def test_a_live_page_follows_commands_ages_and_reloads(tmp_path, browser):
         run.ground.kill()
         expect(page.locator("#status")).to_contain_text("No answer")
         expect(page.locator("#reading-telemetry")).to_have_class(STALE)
+        expect(page.locator("#send")).to_be_disabled()
         run.start_ground("--resume", "--monitor")
         run.fly(100)
         expect(page.locator("#clock")).to_contain_text("0:16:40")
+        expect(page.locator("#send")).to_be_enabled()
+        page.fill("#slider", "100")
+        expect(page.locator("#clock")).to_contain_text("Looking back")
         run.finish()
-        expect(page.locator("#status")).to_contain_text("Ended")
+        assert_ended(
+            page, "Ended: ", f"The run has ended. To play it back: gradnav report {run.folder} --monitor"
+        )
+        assert shown_seconds(page) == 1000
 
 
 def test_playback_moves_with_the_slider(tmp_path, browser):
@@ -178,13 +175,14 @@ def test_a_paced_run_is_steered_from_the_page(tmp_path, browser):
         wait_for(lambda: shown_seconds(page) > reached_s + 300)
         assert page.locator("#along").screenshot() != picture
 
+        answer = page.locator("#answers li").first
+        page.fill("#pace", "0.001")
+        page.press("#pace", "Enter")
+        expect(answer).to_have_text("✗ pace 0.001 was refused: the slowest pace is 0.01")
         page.select_option("#request", "fault:gap")
-        page.fill("#field-duration_s", "-1")
-        page.click("#send")
-        expect(page.locator("#answer")).to_contain_text("Refused")
-        page.fill("#field-duration_s", "600")
-        page.click("#send")
-        expect(page.locator("#answer")).to_contain_text("gap injected")
+        page.fill("#field-duration_s", "+600")
+        page.dblclick("#send")
+        expect(answer).to_contain_text("✓ gap injected")
         expect(page.locator("#log")).to_contain_text("data_gap")
         expect(page.locator("#log")).to_contain_text("data_resumed")
         expect(mode).to_contain_text("navigating")
@@ -192,10 +190,20 @@ def test_a_paced_run_is_steered_from_the_page(tmp_path, browser):
         page.select_option("#request", "command:set_budget")
         page.fill("#field-share", "0.6")
         page.click("#send")
-        expect(page.locator("#answer")).to_contain_text("set_budget acknowledged")
+        expect(answer).to_contain_text("set_budget acknowledged")
+        page.select_option("#request", "command:load_table")
+        page.fill("#field-settings", page.get_attribute("#field-settings", "title").partition("such as")[2])
+        page.click("#send")
+        expect(answer).to_contain_text("load_table acknowledged")
+        page.fill("#field-settings", "health.sigma_limit_m = 'far'")
+        page.click("#send")
+        expect(answer).to_have_text(
+            "✗ load_table was rejected: health.sigma_limit_m: expected a number, got text"
+        )
 
         page.click("#pause")
         expect(page.locator("#status")).to_contain_text("Paused")
+        expect(answer).to_contain_text("✓ pause took effect")
         page.reload()
         expect(page.locator("#log")).to_contain_text("data_resumed")
         assert points(page) > 200
@@ -205,11 +213,16 @@ def test_a_paced_run_is_steered_from_the_page(tmp_path, browser):
         flight = child(runner, "fsw")
         flight.suspend()
         expect(mode).to_have_class(STALE)
-        flight.kill()
+        flight.resume()
+        runner.send_signal(signal.SIGINT)
         runner.communicate(timeout=PATIENCE_S)
+        way_back = f"To play it back: gradnav report {tmp_path / 'run'} --monitor"
+        assert_ended(
+            page, "Ended early", f"The run ended early: gradnav was interrupted (Ctrl-C). {way_back}"
+        )
     scenario = tomllib.loads((tmp_path / "run/scenario.toml").read_text())
     assert [entry["duration_s"] for entry in scenario["faults"]] == [600]
-    assert [entry["arguments"] for entry in scenario["commands"]] == [{"share": 0.6}]
+    assert [entry["arguments"] for entry in scenario["commands"]][:1] == [{"share": 0.6}]
 
 
 def test_tiles_and_curves_of_the_accelerometer_and_gnss_appear_only_with_their_streams(tmp_path, browser):
@@ -228,7 +241,8 @@ def test_tiles_and_curves_of_the_accelerometer_and_gnss_appear_only_with_their_s
         expect(page.locator("#reading-fixes .value")).to_have_text("used")
         expect(page.locator(f":is({extras}):visible")).to_have_count(4)
         assert points(page, "fixes") > 200 and points(page, "accelerations") > 300
-        assert_fits_and_is_legible(page, 1366, 768, 12)
+        for size in ((1024, 768, 12), (1366, 768, 12)):
+            assert_fits_and_is_legible(page, *size)
         for second, tile, value in (
             (1020, "accelerations", "saturated"),
             (4000, "fixes", "lost"),

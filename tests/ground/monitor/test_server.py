@@ -2,6 +2,7 @@ import contextlib
 import http.client
 import json
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -78,6 +79,21 @@ def test_bad_requests_are_refused_with_their_cause(stored):
     assert not sent
     with Monitor(stored, MonitorOptions()) as playback:
         assert ask(playback, "/api/control", PAUSE)[0] == 409
+
+
+def test_a_request_that_is_sent_again_with_its_id_is_applied_once(stored):
+    sent = []
+    with Monitor(stored, MonitorOptions(), sent.append) as monitor:
+        for body in (PAUSE, PAUSE, *['{"action": "pause", "id": 5}'] * 2):
+            assert ask(monitor, "/api/control", body) == (202, b"{}")
+    assert [control.id for control in sent] == [0, 0, 5]
+
+
+def test_the_archive_of_an_earlier_release_plays_back():
+    with Monitor(Path(__file__).parents[2] / "releases/0.1.0", MonitorOptions()) as monitor:
+        views = [json.loads(ask(monitor, "/api/view", body)[1]) for body in ("{}", '{"at_s": 100}')]
+    assert all(view["curves"]["errors"] and view["log"]["rows"] for view in views)
+    assert ["telemetry" in view["readings"] for view in views] == [True, False]  # it kept only the last count
 
 
 def test_beyond_loopback_the_page_needs_its_token(stored, monkeypatch):
