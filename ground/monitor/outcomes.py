@@ -1,16 +1,14 @@
 """What became of each of an operator's requests, found by its id wherever the slider is."""
 
-from collections import defaultdict
 from typing import Literal
 
 import msgspec
 
 from gradnav.link.messages import Control, Event, Scripted, SimStatus
+from ground.analysis.commands import ACCEPTED, UNANSWERED, CommandOutcome, command_outcomes
 from ground.archive.reader import Run
 from ground.monitor.log import Row, elapsed
 from ground.monitor.typed import in_plain_words
-
-_REPLIES = ("command_accepted", "command_rejected", "command_lost")
 
 
 class Outcome(msgspec.Struct):
@@ -23,7 +21,7 @@ class Outcomes:
         self._run = run
         self._asked: dict[int, tuple[int, Control]] = {}
         self._answers: dict[int, Scripted | Event] = {}  # the simulator's
-        self._replies: dict[float, list[Event]] = defaultdict(list)  # by the command's id
+        self._commands: list[CommandOutcome] | None = None  # until news of one comes
 
     def take(self, rows: list[Row]) -> None:
         for gps_ns, message in rows:
@@ -31,11 +29,11 @@ class Outcomes:
                 case Control():
                     self._asked[message.id] = gps_ns, message
                 case Scripted():
-                    self._answers[message.request_id] = message
+                    self._answers[message.request_id], self._commands = message, None
                 case Event(name="control_refused"):
                     self._answers[int(message.evidence.get("request_id", 0))] = message
-                case Event() if message.name in _REPLIES and "id" in message.evidence:
-                    self._replies[message.evidence["id"]].append(message)
+                case Event() if message.name.startswith("command_") or message.name == "state_refused":
+                    self._commands = None
 
     def of(self, request_id: int) -> Outcome:
         answer = self._answers.get(request_id)
@@ -50,16 +48,17 @@ class Outcomes:
         return Outcome("done", f"injected at {elapsed(self._run, answer.gps_ns)}")
 
     def _of_command(self, sent: Scripted) -> Outcome:
-        replies = self._replies.get(-1 if sent.command_id is None else sent.command_id, [])
-        reply = next((one for one in replies if one.gps_ns >= sent.gps_ns), None)  # an id may be used again
-        if reply is None:
+        if self._commands is None:
+            self._commands = command_outcomes(self._run)
+        command = next(one for one in self._commands if (one.id, one.entry) == (sent.command_id, sent.entry))
+        if command.status == UNANSWERED:
             return self._waiting("is on its way to the flight process")
-        if reply.name == "command_accepted":
-            return Outcome("done", f"acknowledged at {elapsed(self._run, reply.gps_ns)}")
-        if reply.name == "command_lost":
-            return Outcome("failed", "was lost: the flight process is down")
-        reason = reply.text.removeprefix(f"{sent.entry.get('name')}: ")
-        return Outcome("failed", f"was rejected: {in_plain_words(reason)}")
+        if command.status != ACCEPTED:
+            return Outcome("failed", f"was {command.status}: {in_plain_words(command.cause)}")
+        acknowledged = f"acknowledged at {elapsed(self._run, sent.gps_ns)}"
+        if command.cause:
+            return Outcome("failed", f"{acknowledged}, but: {command.cause}")
+        return Outcome("done", acknowledged)
 
     def _of_clock(self, request_id: int) -> Outcome | None:
         """A pause, a resumption or a pace has no answer but the simulator's status."""

@@ -182,7 +182,7 @@ class Readings:
             return
         totals: LinkTotals | None = run.tally.link_totals(self._gps_ns)
         if self._gps_ns < run.last_gps_ns:
-            totals = run.latest(LinkTotals, self._gps_ns)  # an archive of release 0.1.0 has none
+            totals = run.latest(LinkTotals, self._gps_ns)  # an older archive has none
         if totals:
             age = ((self._gps_ns - totals.gps_ns) / NS_PER_S, math.inf)
             if self._following:

@@ -48,6 +48,7 @@ class _Site:
     forms: dict[str, dict[str, Form]]  # by action, then name
     send_control: Callable[[Control], None] | None
     viewed_s: float = -math.inf
+    verdict_shown_s: float = math.inf  # to the first page
     sent_ids: set[int] = field(default_factory=set)
 
 
@@ -119,8 +120,11 @@ class _Forms(_Api):
 
 class _View(_Api):
     def post(self) -> None:
-        self.answer(self.site.viewer.view(self.body(ViewRequest)))
-        self.site.viewed_s = time.monotonic()
+        site = self.site
+        self.answer(view := site.viewer.view(self.body(ViewRequest)))
+        site.viewed_s = time.monotonic()
+        if view["run"]["verdict"]:
+            site.verdict_shown_s = min(site.verdict_shown_s, site.viewed_s)
 
 
 class _Control(_Api):
@@ -202,8 +206,9 @@ class Monitor:
 
     def __exit__(self, *error: object) -> None:
         """Every page that is watching has time to get the run's last state."""
-        if self._send_control and self._site and time.monotonic() - self._site.viewed_s < 2 * _FAREWELL_S:
-            time.sleep(_FAREWELL_S)
+        site, now_s = self._site, time.monotonic()
+        if site and site.send_control and now_s - site.viewed_s < 2 * _FAREWELL_S:
+            time.sleep(max(0.0, min(site.verdict_shown_s, now_s) + _FAREWELL_S - now_s))
         self._stop.set_result(None)
         self._thread.join(_FAREWELL_S)
 

@@ -29,6 +29,7 @@ function figure(id, xRange, yRange = new Bokeh.Range1d({ start: -1, end: 1 })) {
   plot.yaxis.ticker = plot.ygrid.ticker = new Bokeh.BasicTicker({ desired_num_ticks: 4 });
   for (const axis of [plot.xaxis, plot.yaxis]) {
     Object.assign(axis, { minor_tick_line_color: null, major_tick_line_color: null, axis_line_color: null, major_tick_out: 0 });
+    axis.major_label_text_font = "sans-serif";
   }
   plot.yaxis.formatter = new Bokeh.BasicTickFormatter({ power_limit_high: 8 });
   figures.push([id, plot]);

@@ -39,9 +39,9 @@ export function outages(errors, view, kills) {
     if (!wasValid || row[0] - fromS > longestS) spans.push([fromS, row[0]]);
     before = row;
   }
-  // A live run's clock is a little ahead of its states, which is no outage.
+  // A live run's clock is a little ahead of its states, which is no outage, unless a kill came after the last.
   const lastS = before?.[0] ?? view.from_s;
-  const silent = !view.following && view.at_s - lastS > longestS;
+  const silent = kills.at(-1)?.[0] > lastS || (!view.following && view.at_s - lastS > longestS);
   if (silent || (before && !before[VALID_COLUMN])) spans.push([lastS, view.at_s]);
   return merged(spans);
 }
