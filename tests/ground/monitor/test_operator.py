@@ -4,6 +4,7 @@ import contextlib
 import re
 from argparse import Namespace
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
@@ -97,6 +98,17 @@ def test_curves_break_at_a_kill_and_time_with_no_orbit_is_shaded(page):
             (False, False),
         ]
     assert strips_s(page)[1] == [(0, 600), (KILL_S - 20, BACK_S)]
+
+
+def test_the_ground_track_runs_off_the_maps_edge_and_has_no_craft_during_a_kill(page):
+    page.fill("#slider", str(BACK_S - 100))
+    wait_for(lambda: shown_seconds(page) < BACK_S)
+    assert drawn(page, "track", "Scatter")[1]["x"] == []
+    page.dispatch_event("#follow", "click")
+    wait_for(lambda: shown_seconds(page) == LENGTH_S)
+    east_deg = np.array(drawn(page, "track", "Line")[1]["x"])
+    assert np.nanmax(abs(np.diff(east_deg))) < 90 and np.nanmin(east_deg) < -180 and np.nanmax(east_deg) > 180
+    assert len(drawn(page, "track", "Scatter")[1]["x"]) == 1
 
 
 def test_a_lasting_step_is_a_band_and_stays_in_the_plot(page):
