@@ -72,7 +72,7 @@ def fault_outcomes(run: Run, outages_s: Floats) -> list[FaultOutcome]:
     limit_s = run.description.requirements.max_recovery_s
     usual_s = _DEFAULT_WAIT_REVOLUTIONS * run.description.orbit_limits().revolution_s
     wait_s = usual_s if limit_s is None else limit_s
-    faults = [_outcome(run, message) for message in run.messages(Scripted) if message.table == "faults"]
+    faults = [as_scripted(run, message) for message in run.messages(Scripted) if message.table == "faults"]
     length_s = (run.last_gps_ns - run.first_gps_ns) / NS_PER_S
     for fault in faults:
         _find_detection(run, fault, fault.end_s + wait_s)
@@ -110,7 +110,8 @@ def _calm_spell(fault: FaultOutcome, in_order: list[FaultOutcome]) -> tuple[floa
     return calm_s, math.inf
 
 
-def _outcome(run: Run, message: Scripted) -> FaultOutcome:
+def as_scripted(run: Run, message: Scripted) -> FaultOutcome:
+    """With its times, and as yet nothing of what came of it."""
     entry = message.entry
     at_s = (message.gps_ns - run.first_gps_ns) / NS_PER_S
     length_s = entry.get("duration_s", entry.get("downtime_s"))

@@ -8,6 +8,7 @@ import msgspec
 
 from gradnav.astro.time import NS_PER_S
 from gradnav.link.messages import Control, Event, Scripted
+from ground.analysis.recovery import as_scripted
 from ground.analysis.verdict import ESTIMATOR_FAILED, exception_line
 from ground.archive.reader import Run
 from ground.report.wording import entry_settings
@@ -80,16 +81,11 @@ class Log:
 
     def faults(self, last_gps_ns: int) -> list[dict[str, Any]]:
         """An `end_s` of None is the run's end."""
-        spans = []
-        for fault in self._faults:
-            if fault.gps_ns <= last_gps_ns:
-                kind, at_s = fault.entry.get("kind"), (fault.gps_ns - self._first_gps_ns) / NS_PER_S
-                length_s = fault.entry.get("duration_s", fault.entry.get("downtime_s"))
-                if kind == "damage_checkpoint":  # the only fault that has no length and does not last
-                    length_s = 0
-                end_s = at_s + length_s if isinstance(length_s, int | float) else None
-                spans.append({"at_s": at_s, "end_s": end_s, "kills": kind == "kill"})
-        return spans
+        faults = [as_scripted(self._run, one) for one in self._faults if one.gps_ns <= last_gps_ns]
+        return [
+            {"at_s": one.at_s, "end_s": None if one.open_ended else one.end_s, "kills": one.kind == "kill"}
+            for one in faults
+        ]
 
     def _entry(self, gps_ns: int, message: Event | Scripted | Control) -> _Entry:
         severity, name, text = _wording(message)
