@@ -65,9 +65,10 @@ def table(bench: Bench, title: str, cases: Cases) -> list[Summary]:
         if accuracy["rms_3d_m"] is None:
             print(f"{name:<38}  no fix", flush=True)
             continue
-        axes = " / ".join(f"{rms_m:.0f}" for rms_m in accuracy["rms_rac_m"])
+        digits = int(accuracy["rms_3d_m"] < 20)
+        axes = " / ".join(f"{rms_m:.{digits}f}" for rms_m in accuracy["rms_rac_m"])
         print(
-            f"{name:<38}{accuracy['rms_3d_m']:7.0f}{axes:>17}{accuracy['rms_velocity_m_s']:7.2f}"
+            f"{name:<38}{accuracy['rms_3d_m']:7.{digits}f}{axes:>17}{accuracy['rms_velocity_m_s']:7.2f}"
             f"{consistency['inside_3_sigma']:7.1%}{consistency['nees']:6.2f}{accuracy['available']:7.1%}"
             f"{accuracy['first_valid_s'] / 60:12.0f}{consistency['whole_run_over_5_sigma_min']:10.1f}"
             f"{summary['timing']['overruns']:10}  {summary['verdict']}",
