@@ -1,6 +1,7 @@
 """A panel's grid and tick labels as one artist. Matplotlib makes five for each tick: half a report's time."""
 
-from typing import Any, cast
+from collections.abc import Iterator
+from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -9,8 +10,9 @@ from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.path import Path
 from matplotlib.text import Text
-from matplotlib.transforms import IdentityTransform
+from matplotlib.transforms import Bbox, IdentityTransform
 
+_Marks = list[tuple[float, str]]
 _GAP_PT = 7.0  # from the panel's edge to a label
 _OFFSET_GAP_PT = 3.0
 _UNDER_THE_DATA = 0.5
@@ -44,11 +46,11 @@ class Ticks(Artist):
         axes.xaxis.set_visible(False)
         axes.yaxis.set_visible(False)
         axes.add_artist(self)
+        self.set_clip_on(False)
 
     def draw(self, renderer: RendererBase) -> None:
-        axes, point = self._panel, cast(float, renderer.points_to_pixels(1.0))
-        left, bottom, right, top = axes.bbox.extents
-        across, up = _marks(axes.xaxis, left, right), _marks(axes.yaxis, bottom, top)
+        left, bottom, right, top = self._panel.bbox.extents
+        across, up = self._marks()
         lines = [[(x, bottom), (x, top)] for x, _ in across] + [[(left, y), (right, y)] for y, _ in up]
         style = renderer.new_gc()
         style.set_foreground(matplotlib.rcParams["grid.color"])
@@ -56,7 +58,22 @@ class Ticks(Artist):
         grid = Path.make_compound_path(*map(Path, lines))
         renderer.draw_path(style, grid, IdentityTransform())
         style.restore()
+        for text in self._texts(across, up):
+            text.draw(renderer)
 
+    def get_window_extent(self, renderer: RendererBase | None = None) -> Bbox:
+        """A notebook crops a figure to the extents of its artists."""
+        boxes = [text.get_window_extent(renderer) for text in self._texts(*self._marks()) if text.get_text()]
+        return Bbox.union([self._panel.bbox, *boxes])
+
+    def _marks(self) -> tuple[_Marks, _Marks]:
+        left, bottom, right, top = self._panel.bbox.extents
+        return _marks(self._panel.xaxis, left, right), _marks(self._panel.yaxis, bottom, top)
+
+    def _texts(self, across: _Marks, up: _Marks) -> Iterator[Text]:
+        """One `Text` serves for every tick, so each must be used before the next is taken."""
+        axes, point = self._panel, self._panel.figure.dpi / 72
+        left, bottom, right, top = axes.bbox.extents
         below, beside = bottom - _GAP_PT * point, left - _GAP_PT * point
         labels = [(x, below, words, "center", "top") for x, words in across]
         labels += [(beside, y, words, "right", "center_baseline") for y, words in up]
@@ -70,12 +87,11 @@ class Ticks(Artist):
             text.set_text(words)
             text.set_horizontalalignment(horizontal)  # type: ignore[arg-type]
             text.set_verticalalignment(vertical)  # type: ignore[arg-type]
-            text.draw(renderer)
-        axes.xaxis.label.draw(renderer)
-        axes.yaxis.label.draw(renderer)
+            yield text
+        yield from (axes.xaxis.label, axes.yaxis.label)
 
 
-def _marks(axis: Axis, start_pixel: float, end_pixel: float) -> list[tuple[float, str]]:
+def _marks(axis: Axis, start_pixel: float, end_pixel: float) -> _Marks:
     """The place and the text of each tick that is in view."""
     values, scale = axis.get_majorticklocs(), axis.get_transform()
     texts = axis.get_major_formatter().format_ticks(list(values))

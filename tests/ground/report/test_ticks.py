@@ -53,3 +53,10 @@ def test_the_spines_are_at_the_panels_edges():
     for side in ("left", "bottom"):
         spine = axes.spines[side]
         assert spine.get_transform().transform(spine.get_path().vertices)[0] == pytest.approx(axes.bbox.p0)
+
+
+def test_a_figure_that_is_cropped_as_in_a_notebook_keeps_its_labels():
+    figure, (axes,) = panels([""], "hours")
+    axes.plot([0, 1], [0, 10000])
+    kept, panel = figure.get_tightbbox(), axes.bbox.transformed(figure.dpi_scale_trans.inverted())
+    assert panel.x0 - kept.x0 > 0.45 and panel.y0 - kept.y0 > 0.35  # inches: five digits, and two lines
