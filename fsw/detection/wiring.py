@@ -5,8 +5,9 @@ import math
 from fsw.dynamics.locations import Location
 from fsw.gradiometer.linearise import Linearisation, modelled_e
 from fsw.gradiometer.model import Gradiometer
-from fsw.gradiometer.noise import Levels
+from fsw.gradiometer.noise import Levels, with_jitter_e2_s
 from fsw.intake.window import NormalPoint
+from gradnav.astro.attitude import tensor_by_turn
 from gradnav.astro.jit import lean_kernel
 from gradnav.astro.records import Table
 
@@ -14,7 +15,7 @@ DIAGNOSIS_POINT_FLOPS = 250  # when every misreading is tried
 FOLLOWS_POINT_FLOPS = 290
 _LAG_POINTS = 12  # a minute, in which the gradients change by far more than their noise
 _WAVE_SPACING_S = 30.0  # a fourth difference at this spacing passes 8 to 25 mHz, and none of the main terms
-_FOURTH_DIFFERENCE = (1.0, -4.0, 6.0, -4.0, 1.0)
+FOURTH_DIFFERENCE = (1.0, -4.0, 6.0, -4.0, 1.0)
 _PLAIN_WAVES = 400.0  # their χ²: the slope below is then known to 0.05, or 0.15 with their overlap
 _SLOWEST_PITCH_RAD_S = 2e-4  # slower than any low orbit: such a craft is fixed on the stars
 _AGREEMENT = 0.9  # the cosine of 26°
@@ -113,16 +114,19 @@ def _scale_of_changes(
     return both / modelled2, both / math.sqrt(modelled2 * measured2)
 
 
-def follows_model(gradiometer: Gradiometer, count: int) -> bool:
+def follows_model(gradiometer: Gradiometer, count: int, orbit_rate_rad_s: float) -> bool:
     """Whether most modelled changes, weighted by how plain they are, were measured within a factor of 2.
 
     Learned noise can explain away almost any misfit. It cannot make the data move as the model does. Only
-    the noise that the settings admit is an excuse. The short waves must be there too: on the far side of the
-    body the main terms are the same, and only the waves differ.
+    the noise and the harmonics that the settings admit are an excuse. The short waves must be there too: on
+    the far side of the body the main terms are the same, and only the waves differ.
     """
     tables = gradiometer.window.points, gradiometer.lineariser.table, gradiometer.locations.table
-    levels = gradiometer.noise.levels
-    return _follows_model(*tables, count, levels) and _shows_short_waves(*tables, count, levels)
+    levels, lines_me = gradiometer.noise.levels, gradiometer.noise.settings.lines_me
+    lines_e2_s2 = (
+        sum((k * orbit_rate_rad_s * size_me * 1e-3) ** 2 for k, size_me in enumerate(lines_me, 1)) / 2
+    )
+    return _follows_model(*tables, count, levels, lines_e2_s2) and _shows_short_waves(*tables, count, levels)
 
 
 @lean_kernel
@@ -132,17 +136,20 @@ def _follows_model(
     locations: Table[Location],
     count: int,
     levels: Levels,
+    lines_e2_s2: float,
 ) -> bool:
+    """`lines_e2_s2` is the variance of the harmonics' rate of change."""
     agreeing = total = 0.0
     for k in range(_LAG_POINTS, count):
         j = k - _LAG_POINTS
         lag_s = (points[k].gps_ns - points[j].gps_ns) * 1e-9
+        lines_e2 = lines_e2_s2 * lag_s * lag_s
         for c in range(6):
             measured = points[k].tensor_e[c] - points[j].tensor_e[c]
             modelled = modelled_e(linears[k], locations[k], c) - modelled_e(linears[j], locations[j], c)
             if not math.isnan(measured):
                 white_e2_s = levels.set_white_e2_s[c]
-                noise_e2 = 2 * white_e2_s / points[k].duration_s + levels.set_walk_e2_s[c] * lag_s
+                noise_e2 = 2 * white_e2_s / points[k].duration_s + levels.set_walk_e2_s[c] * lag_s + lines_e2
                 excused = (measured - modelled) ** 2 < 4 * noise_e2
                 weight = modelled * modelled / white_e2_s
                 total += weight
@@ -169,12 +176,17 @@ def _shows_short_waves(
             measured = modelled = 0.0
             for i in range(5):
                 k = first + i * lag
-                measured += _FOURTH_DIFFERENCE[i] * points[k].tensor_e[c]
-                modelled += _FOURTH_DIFFERENCE[i] * modelled_e(linears[k], locations[k], c)
+                measured += FOURTH_DIFFERENCE[i] * points[k].tensor_e[c]
+                modelled += FOURTH_DIFFERENCE[i] * modelled_e(linears[k], locations[k], c)
             white_e2_s = max(
                 levels.set_white_e2_s[c] * math.exp(levels.scatter[c]), points[first].scatter_e2_s[c]
             )
-            noise_e2 = 70 * white_e2_s / points[first].duration_s
+            # The tracker's errors are in the model alone, and high up they outweigh the waves.
+            white_e2_s = with_jitter_e2_s(white_e2_s, levels, points[first], linears[first], c)
+            x, y, z = tensor_by_turn(linears[first].tensor_e, c)
+            walk_e2_s = (x * x + y * y + z * z) * levels.tracker_rad2_s
+            # The squares of the difference's weights sum to 70, and those on a walk's steps to 20.
+            noise_e2 = 70 * white_e2_s / points[first].duration_s + 20 * walk_e2_s * _WAVE_SPACING_S
             # Clipped, so that neither a step of the bias nor a lost point decides it.
             most_e = 3 * math.sqrt(modelled * modelled + noise_e2)
             weight = 1 / (noise_e2 + modelled * modelled / 9)

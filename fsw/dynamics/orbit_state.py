@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gradnav.astro.arrays import Floats
 from gradnav.astro.jit import lean_kernel
 
-POSITION, VELOCITY, ACCELERATION = 0, 3, 6  # where each begins
+VELOCITY, ACCELERATION = 3, 6  # where each begins, after the position
 ORBIT = ACCELERATION + 3
 ALONG_TRACK_ACCELERATION = ACCELERATION + 1
 BIAS, SCALE = ORBIT, ORBIT + 3

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fsw.detection.wiring import FOURTH_DIFFERENCE
 from fsw.estimators.gradient_orbit import KEPLER_FLOPS, kepler
 from fsw.estimators.services import Services
 from fsw.intake.window import NormalPoint
@@ -21,7 +22,6 @@ CLEAR_SCORE = 6.0  # neighbouring differences overlap, so this is about 4σ of c
 _EPOCHS = 360
 _DEGREE = 60  # an orbit some tens of kilometres off still follows these waves
 _WAVES_A_REVOLUTION = 45  # where the differences are most sensitive
-_FOURTH_DIFFERENCE = (1.0, -4.0, 6.0, -4.0, 1.0)
 
 
 class MirrorTest:
@@ -105,8 +105,8 @@ def _sign_test(residuals_e: Floats, gps_ns: Ints, epochs: int, spacing_s: float)
         for first in range(epochs - 4 * lag):
             here_e = there_e = 0.0
             for i in range(5):
-                here_e += _FOURTH_DIFFERENCE[i] * residuals_e[0, first + i * lag, c]
-                there_e += _FOURTH_DIFFERENCE[i] * residuals_e[1, first + i * lag, c]
+                here_e += FOURTH_DIFFERENCE[i] * residuals_e[0, first + i * lag, c]
+                there_e += FOURTH_DIFFERENCE[i] * residuals_e[1, first + i * lag, c]
             if gps_ns[first + 4 * lag] - gps_ns[first] < 5 * lag * step_ns and not math.isnan(here_e):
                 lead, tosses = lead + (1 if abs(here_e) < abs(there_e) else -1), tosses + 1
         signed_squares += lead * abs(lead) / max(tosses, 1)

@@ -205,16 +205,25 @@ def white_variance_e2(
     The model's error fills only the band where the signal is, so it weighs more than it shows.
     """
     seen_e2_s = min(point.scatter_e2_s[c] / _SCATTER_SLACK, levels.loudest_e2_s[c])
-    noise_e2_s, by_turn = max(levels.white_e2_s[c], seen_e2_s), tensor_by_turn(linear.tensor_e, c)
+    noise_e2_s = with_jitter_e2_s(max(levels.white_e2_s[c], seen_e2_s), levels, point, linear, c)
+    model_e2_s, rate_hz = linear.error_e2_s[c] + linear.stale_e2_s, 1 / point.duration_s
+    return (noise_e2_s + model_e2_s) * rate_hz, noise_e2_s * rate_hz + model_e2_s * min(
+        rate_hz, 2 * FIELD_BAND_HZ
+    )
+
+
+@lean_kernel
+def with_jitter_e2_s(
+    noise_e2_s: float, levels: Levels, point: NormalPoint, linear: Linearisation, c: int
+) -> float:
+    """The gradiometer's white noise, with what the star tracker's adds to the residual."""
+    by_turn = tensor_by_turn(linear.tensor_e, c)
     for axis in range(3):
         is_measured = levels.loudest_e2_s[c] > 0 and point.jitter_rad2_s[axis] > 0
         noise_e2_s += by_turn[axis] ** 2 * (
             point.jitter_rad2_s[axis] if is_measured else levels.set_jitter_rad2_s
         )
-    model_e2_s, rate_hz = linear.error_e2_s[c] + linear.stale_e2_s, 1 / point.duration_s
-    return (noise_e2_s + model_e2_s) * rate_hz, noise_e2_s * rate_hz + model_e2_s * min(
-        rate_hz, 2 * FIELD_BAND_HZ
-    )
+    return noise_e2_s
 
 
 @lean_kernel

@@ -205,7 +205,7 @@ class WindowSolver:
     def _test_fit(self, load: Workload) -> None:
         """The evidence for fault detection."""
         outcome, count, states = self.outcome, load.points, self.layout.size
-        outcome.follows_model = follows_model(self.gradiometer, count)
+        outcome.follows_model = follows_model(self.gradiometer, count, self.layout.orbit_rate_rad_s)
         outcome.changes = self.changes.test(self.prior, self.best, self.squares.step, self.squares.root)
         outcome.data_s = self._window.duration_s(0, count)
         prior_excess = max(self._prior_chi2 - states, 0.0) / max(6 * count, states)

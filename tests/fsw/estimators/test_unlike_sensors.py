@@ -84,6 +84,22 @@ def test_a_lone_sample_at_the_first_instant_does_not_keep_the_orbit_from_being_a
     assert flight.events("acquired") and not flight.events("diverged")
 
 
+@pytest.mark.parametrize(
+    ("scale", "altitude_km", "hours", "seed"),
+    [(0.1, 600, 2.8, 42294712500817), (100, 500, 0.6, 36582586511677)],  # two runs of `altitude-noise`
+    ids=["the tracker's errors", "admitted harmonics"],
+)
+def test_where_the_waves_are_faint_other_errors_do_not_pass_for_a_wrong_orbit(
+    scale, altitude_km, hours, seed
+):
+    white = [scale * level for level in (10, 10, 20, 350, 20, 500)]
+    lines = [scale * size for size in (35, 80, 40, 25, 8, 6, 3)]
+    world = make_world(hours, f"orbit.altitude_km={altitude_km}", f"noise_scale={scale}", seed=seed)
+    told = f"fsw.noise={{white_me_sqrt_hz={white}, lines_me={lines}}}", "fsw.health.sigma_limit_m=1e5"
+    flight = world.fly(world.start(*told))
+    assert flight.events("acquired") and not flight.events("diverged") and not flight.events("invalid")
+
+
 @pytest.mark.slow
 def test_a_gradiometer_so_quiet_that_the_tracker_sets_the_error_is_honest():
     white = "white_me_sqrt_hz=[5, 5, 5, 5, 5, 5]"
