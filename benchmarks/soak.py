@@ -114,7 +114,11 @@ def report(days: int, folder: Path, samples: Floats) -> bool:
     report_mb, archive_mb = ((folder / name).stat().st_size / 1e6 for name in ("report.html", "run.sqlite"))
     met.append(_judged(f"Report: {report_mb:.2f} MB (target under 10)", report_mb < 10))
     print(f"Archive: {archive_mb:.0f} MB")
-    print(f"Overruns: {summary['timing']['overruns']}. Verdict: {summary['verdict']}")
+    print(
+        f"Overruns: {summary['timing']['overruns']}. Verdict: {summary['verdict']}",
+        *summary["reasons"],
+        sep="\n  ",
+    )
     return all(met)
 
 
