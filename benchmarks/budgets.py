@@ -4,13 +4,13 @@ from collections import Counter
 
 import numpy as np
 
+from fsw.admission import MIB
 from fsw.estimators.hls.planner import shedding_levels
 from fsw.executive import Executive
 from fsw.settings import FlightStart
 from gradnav.link.messages import Event, State, Timing
 from tests.support.flight import World, make_world
 
-MIB = 2**20
 _HOURS, _STEADY_S = 6, 4 * 3600
 _ALARMS = ("manoeuvre_detected", "bias_step", "drift_changed", "diverged")
 

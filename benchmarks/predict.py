@@ -51,7 +51,7 @@ _CHECK_NS = 300 * S
 def fly(scenario: Scenario) -> tuple[float, float]:
     """The mean square of the valid states' error, and their NEES, as a run scores them."""
     source = open_source(scenario.source, scenario.central_body(), scenario.seed, scenario.hours)
-    world = world_from(source, np.zeros(6), scenario.hours or 12)
+    world = world_from(source, np.zeros(6), scenario.synthetic_hours)
     start = flight_start(scenario, source.first_gps_ns, Path("start"), source.samples_on_request)
     executive = Executive(replace(start, checkpoint_file=""))
     from_gps_ns = source.first_gps_ns + scenario.requirements.from_hour * 3600 * S

@@ -5,9 +5,8 @@ import math
 from fsw.dynamics.locations import Location
 from fsw.gradiometer.linearise import Linearisation, modelled_e
 from fsw.gradiometer.model import Gradiometer
-from fsw.gradiometer.noise import Levels, with_jitter_e2_s
+from fsw.gradiometer.noise import Levels, tracker_walk_e2_s, with_jitter_e2_s
 from fsw.intake.window import NormalPoint
-from gradnav.astro.attitude import tensor_by_turn
 from gradnav.astro.jit import lean_kernel
 from gradnav.astro.records import Table
 
@@ -183,8 +182,7 @@ def _shows_short_waves(
             )
             # The tracker's errors are in the model alone, and high up they outweigh the waves.
             white_e2_s = with_jitter_e2_s(white_e2_s, levels, points[first], linears[first], c)
-            x, y, z = tensor_by_turn(linears[first].tensor_e, c)
-            walk_e2_s = (x * x + y * y + z * z) * levels.tracker_rad2_s
+            walk_e2_s = tracker_walk_e2_s(levels, linears[first], c)
             # The squares of the difference's weights sum to 70, and those on a walk's steps to 20.
             noise_e2 = 70 * white_e2_s / points[first].duration_s + 20 * walk_e2_s * _WAVE_SPACING_S
             # Clipped, so that neither a step of the bias nor a lost point decides it.

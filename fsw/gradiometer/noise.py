@@ -227,6 +227,13 @@ def with_jitter_e2_s(
 
 
 @lean_kernel
+def tracker_walk_e2_s(levels: Levels, linear: Linearisation, c: int) -> float:
+    """The random walk that the star tracker's slow error adds to one component's residual."""
+    x, y, z = tensor_by_turn(linear.tensor_e, c)
+    return (x * x + y * y + z * z) * levels.tracker_rad2_s
+
+
+@lean_kernel
 def _apply(levels: Levels) -> None:
     for c in range(6):
         levels.white_e2_s[c] = levels.set_white_e2_s[c] * math.exp(levels.scatter[c] + levels.excess[c])
@@ -280,8 +287,7 @@ def _learn_innovations(
             if not abs(whitened[c]) < GATE_SIGMA or innovations[k].step[c]:
                 continue
             weighted_e2, visible_e2 = white_variance_e2(levels, point, linears[k], c)
-            x, y, z = tensor_by_turn(linears[k].tensor_e, c)
-            tracker_e2_s = (x * x + y * y + z * z) * levels.tracker_rad2_s
+            tracker_e2_s = tracker_walk_e2_s(levels, linears[k], c)
             levels.slow_e2_s[c] = levels.walk_e2_s[c] + tracker_e2_s
             share = tracker_e2_s / levels.slow_e2_s[c]
             ratio = levels.slow_e2_s[c] * point.duration_s / weighted_e2

@@ -9,6 +9,7 @@ from gradnav.astro.time import NS_PER_S
 from gradnav.link.messages import FRAME_TASKS, SimStatus
 from ground.analysis.figures import Analysis
 from ground.analysis.timing import task_loads
+from ground.analysis.track import STEP_NS
 from ground.report.navigation_plots import flight_panels, time_panels
 from ground.report.plots import BAND, COLOURS, RED, legend, log_scale, panels, plot_range
 
@@ -37,9 +38,8 @@ def timeline_figure(analysis: Analysis) -> Figure:
     middle = run.latest_record("timing", (run.first_gps_ns + run.last_gps_ns) // 2)
     first_gps_ns = int((middle if len(middle) else run.chunk_from("timing", 0))["gps_ns"][0])
     frames = run.series("timing", first_gps_ns, first_gps_ns + _TIMELINE_FRAMES * NS_PER_S)[:_TIMELINE_FRAMES]
-    frames = np.split(frames, np.flatnonzero(np.diff(frames["gps_ns"]) > 10 * NS_PER_S) + 1)[
-        0
-    ]  # to an outage
+    outages = np.flatnonzero(np.diff(frames["gps_ns"]) > STEP_NS)
+    frames = frames[: outages[0] + 1] if len(outages) else frames
     seconds = (frames["gps_ns"] - run.first_gps_ns) / NS_PER_S
     titles = ["Modelled (% of the allowance)", "Host (ms)"]
     figure, (modelled, host) = panels(titles, "Frame (seconds from the start)", height_in=1.3)
