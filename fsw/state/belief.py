@@ -13,10 +13,14 @@ from gradnav.astro.arrays import Floats, Ints
 from gradnav.astro.jit import lean_kernel
 from gradnav.astro.linalg import cholesky, cholesky_flops, invert_from_root, invert_from_root_flops
 from gradnav.astro.records import Record, Table, table
+from gradnav.astro.time import NS_PER_DAY, NS_PER_S
 
 # A prior variance is swapped for the learned one once they differ by about this factor. Each swap costs as
 # much as a measurement update, and a smaller change hardly moves the estimate.
-_REVISION_RATIOS = (0.7, 1.4)
+_FALL, _RISE = 0.7, 1.4
+# By then the learned variances only wander. A fall is a measurement of zero, and the next rise does not undo
+# it, so taking every fall would in the end make the estimate sure of a zero.
+_SETTLED_NS = NS_PER_DAY
 MOST_REVISED = 36  # states at a time, which bounds the cost; the rest wait
 
 
@@ -48,6 +52,7 @@ class Belief:
         )
         self._unknown: frozenset[int] = frozenset()
         self._built_on = np.ones(layout.first_orbit)  # the error states' prior variances that it started from
+        self._began_gps_ns = 0  # when it did
         self.overdue, self._revisions = 0, table(Revision, MOST_REVISED * learns, states=layout.size)
 
     def is_unknown(self, state: int) -> bool:
@@ -77,7 +82,7 @@ class Belief:
             mean[: layout.first_orbit] = covariance[: layout.first_orbit] = 0.0
             covariance[:, : layout.first_orbit] = 0.0
             np.fill_diagonal(covariance[: layout.first_orbit, : layout.first_orbit], layout.prior_variance)
-        self._built_on[:], self.overdue = layout.prior_variance, 0
+        self._built_on[:], self._began_gps_ns, self.overdue = layout.prior_variance, self.gps_ns, 0
         diffuse = (layout.indices[one.name][:, one.diffuse] for one in layout.sensors if one.diffuse >= 0)
         self._unknown = frozenset(int(state) for states in diffuse for state in states)
 
@@ -106,8 +111,9 @@ class Belief:
     def learn(self) -> None:
         """Have the blocks learn their prior variances from this belief."""
         self.layout.learn(self._mean, self._covariance, self._built_on)
+        fall = 0.0 if self.gps_ns - self._began_gps_ns > _SETTLED_NS else _FALL
         self.overdue = _find_overdue(
-            self.layout.revised, self.layout.prior_variance, self._built_on, self._revisions
+            self.layout.revised, self.layout.prior_variance, self._built_on, fall, self._revisions
         )
 
     def revision_flops(self, states: int) -> int:
@@ -122,13 +128,14 @@ class Belief:
 
     def take_origin(self, other: "Belief") -> None:
         """For a belief that is worked out from the other: it rests on the same prior variances."""
-        self._built_on[:] = other._built_on
+        self._built_on[:], self._began_gps_ns = other._built_on, other._began_gps_ns
 
-    def arrays(self) -> dict[str, Floats | list[int]]:
+    def arrays(self) -> dict[str, Floats | list[int] | int]:
         """For a snapshot. The blocks are named, so that it outlives a change of the layout."""
         blocks = {f"block.{name}": states for name, states in self.layout.blocks().items()}
         whole = {"mean": self.mean, "covariance": self.covariance, "built_on": self._built_on}
-        return {**whole, "unknown": sorted(self._unknown), **blocks}
+        age_s = (self.gps_ns - self._began_gps_ns) // NS_PER_S
+        return {**whole, "unknown": sorted(self._unknown), "age_s": age_s, **blocks}
 
     def load(self, gps_ns: int, arrays: Mapping[str, Floats]) -> None:
         """From `arrays`. A block that they lack starts from its prior, and one that is gone is dropped."""
@@ -143,6 +150,7 @@ class Belief:
                 mean[here] = arrays["mean"][there]
                 for across, saved_across in runs:
                     covariance[here, across] = arrays["covariance"][there, saved_across]
+        self._began_gps_ns = gps_ns - int(arrays.get("age_s", 0)) * NS_PER_S
         for state, saved_state in places.items():
             self.set_unknown(state, saved_state in arrays["unknown"])
             if state < self.layout.first_orbit and arrays["built_on"][saved_state] > 0:
@@ -210,10 +218,10 @@ def _add_errors(directions: Floats, sizes: Floats, variance: float, mean: Floats
 
 
 @lean_kernel
-def _find_overdue(states: Ints, learned: Floats, built_on: Floats, out: Table[Revision]) -> int:
-    count, (low, high) = 0, _REVISION_RATIOS
+def _find_overdue(states: Ints, learned: Floats, built_on: Floats, fall: float, out: Table[Revision]) -> int:
+    count = 0
     for state in states:
-        if count < len(out) and not low < learned[state] / built_on[state] < high:
+        if count < len(out) and not fall < learned[state] / built_on[state] < _RISE:
             out[count].state = state
             count += 1
     return count

@@ -139,6 +139,43 @@ def test_a_wider_prior_keeps_the_estimate_and_gives_its_true_error_covariance():
     assert_same(belief.mean, belief.covariance, gain @ values, left @ new @ left.T + gain @ gain.T)
 
 
+def aged(hours, passed_on):
+    """A belief so long after its start, as it is or as a checkpoint or a summary has it."""
+    problem = LinearProblem(0, 2)
+    belief, other = problem.prior, Belief(problem.layout)
+    belief.set_orbit(10**9 * S, np.zeros(ORBIT), np.eye(ORBIT))
+    with belief.changing(belief.gps_ns + hours * 3600 * S) as (mean, _):
+        mean[:] = 0.1
+    if passed_on == "checkpoint":
+        other.load(belief.gps_ns, saved(belief))
+    elif passed_on == "summary":
+        with other.changing(belief.gps_ns) as (mean, covariance):
+            mean[:], covariance[:] = belief.mean, belief.covariance
+        other.take_origin(belief)
+    return other if passed_on else belief, problem.gradiometer.noise.bands
+
+
+@pytest.mark.parametrize("passed_on", ["", "checkpoint", "summary"])
+@pytest.mark.parametrize(("hours", "revisions"), [(23, [12] * 6), (25, [0, 0, 0, 0, 12, 0])])
+def test_after_a_day_only_a_variance_above_all_earlier_ones_is_swapped_in(hours, revisions, passed_on):
+    belief, bands = aged(hours, passed_on)
+    taken = []
+    for log_ratio in (-1, 0, -1, 0, 1, 0):
+        bands.log_size[:, 0] = log_ratio
+        belief.learn()
+        taken.append(len(belief.revise()))
+    assert taken == revisions
+    assert np.all(belief.mean == 0.1) == (hours > 24)
+
+
+def test_errors_that_are_estimated_afresh_may_have_their_variances_lowered_again():
+    belief, bands = aged(25, "")
+    belief.reset_errors()
+    bands.log_size[:, 0] = -1
+    belief.learn()
+    assert len(belief.revise()) == 12
+
+
 @pytest.mark.parametrize("true", [0.25, 4.0, 100.0])
 def test_a_known_variance_is_learned_from_noisy_estimates_of_the_chosen_channels(true):
     random, states, noise = np.random.default_rng(1), np.arange(900).reshape(3, 300), 0.1
