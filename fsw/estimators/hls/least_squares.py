@@ -14,6 +14,7 @@ from gradnav.astro.arrays import Floats
 from gradnav.astro.jit import kernel, lean_kernel
 from gradnav.astro.linalg import cholesky, cholesky_flops, gram, gram_flops, solve_lower, solve_lower_flops
 from gradnav.astro.records import Table
+from gradnav.astro.short_rows import add_multiple
 
 
 class LeastSquares:
@@ -269,10 +270,10 @@ def _carry_orbit_errors(root: Floats, transition: Floats, errors: Floats, out: F
             row[j] *= scale
             out[i, j] = 0.0
         for k in range(i):
-            _add_multiple(errors[k], -root[i, k], row)
+            add_multiple(errors[k], -root[i, k], row, len(row))
     for i in range(orbit):
         for k in range(orbit):
-            _add_multiple(out[first + i], transition[i, k], errors[first + k])
+            add_multiple(out[first + i], transition[i, k], errors[first + k], out.shape[1])
 
 
 @kernel(_nrt=False, fastmath={"contract"})
@@ -281,10 +282,5 @@ def _carry_sensor_errors(channels: Table[Channel], errors: Floats, out: Floats) 
         channel, index = channels[c], channels[c].index
         for i in range(len(channel.share)):
             for k in range(len(index)):
-                _add_multiple(out[index[i]], channel.share[i] * channel.gain[i, k], errors[index[k]])
-
-
-@kernel(_nrt=False, fastmath={"contract"})
-def _add_multiple(target: Floats, factor: float, row: Floats) -> None:
-    for j in range(row.size):
-        target[j] += factor * row[j]
+                factor = channel.share[i] * channel.gain[i, k]
+                add_multiple(out[index[i]], factor, errors[index[k]], out.shape[1])
