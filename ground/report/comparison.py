@@ -96,14 +96,14 @@ class Conditions:
         }
 
     def statement(self) -> str:
-        faults = "The faults are the same" if self.same_faults else "The faults are NOT the same"
+        faults = "The faults are the same" if self.same_faults else "The faults differ"
         lacking = [(fault, pair.index(None)) for fault, pair in self.faults if None in pair]
         if lacking and all(fault.at_s > self._lengths_s[run] for fault, run in lacking):
             faults = f"The faults are the same until {LABELS[lacking[0][1]]} ends"
-        seed = "the same" if self.same_seed else "NOT the same: {} and {}".format(*self.seeds)
+        seed = "The seed is the same" if self.same_seed else "The seeds differ: {} and {}".format(*self.seeds)
         others = f" The runs differ in these tables: {', '.join(self.differing_tables)}."
         return (
-            f"{faults if self.faults else 'Neither run had a fault'}, and the seed is {seed}."
+            f"{faults if self.faults else 'Neither run had a fault'}. {seed}."
             f"{others if self.differing_tables else ''}"
         )
 

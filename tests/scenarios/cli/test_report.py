@@ -38,7 +38,8 @@ def test_two_runs_are_compared(tmp_path, capsys):
     assert (states["first_difference_s"], states["differing_epochs"]) == (2000, 50)
     assert states["worst_valid_distance_m"] == pytest.approx(40)
     assert main(["report", str(first), str(first)]) == 0
-    assert "identical at all 360 epochs" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "identical at all 360 epochs" in said and "Neither run had a fault. The seed is the same." in said
 
 
 @pytest.mark.parametrize("flags", [[], ["--monitor"]])
@@ -55,19 +56,19 @@ def test_two_estimators_are_compared_fault_by_fault(tmp_path, capsys):
     seen = Flight(hours=1, states_only=True, extra_sim=[gap], extra_fsw=[event(910, "data_gap")])
     first = store(tmp_path / "a", seen, scenario_toml="seed = 1\n")
     for faults, seed, statement in (
-        ([gap], 1, "The faults are the same, and the seed is the same."),
-        ([gap, spikes], 2, "The faults are NOT the same, and the seed is NOT the same: 1 and 2."),
+        ([gap], 1, "The faults are the same. The seed is the same."),
+        ([gap, spikes], 1, "The faults differ. The seed is the same."),
+        ([gap, spikes], 2, "The faults differ. The seeds differ: 1 and 2."),
     ):
         scenario = f'seed = {seed}\n[fsw.estimator]\nkind = "/far/away.py:Mine"\n'
-        second = store(
-            tmp_path / str(seed), Flight(hours=1, states_only=True, extra_sim=faults), scenario_toml=scenario
-        )
+        flight = Flight(hours=1, states_only=True, extra_sim=faults)
+        second = store(tmp_path / f"{len(faults)}-{seed}", flight, scenario_toml=scenario)
         assert main(["report", str(first), str(second)]) == 0
         said, page = capsys.readouterr().out, (second / "comparison.html").read_text(encoding="utf-8")
         assert statement in said and statement in page and "A: hls" in page and "B: away.py:Mine" in page
         assert page.count("<td>gap</td>") == 1 and "<td>A</td><td>data_gap after 10 s</td>" in page
         assert "<td>B</td><td>no</td>" in page
-        assert ("not in this run" in page) == (seed == 2)
+        assert ("not in this run" in page) == (spikes in faults)
     assert main(["report", str(first), str(second), "--json"]) == 0
     (a, b), (absent, only) = json.loads(capsys.readouterr().out)["conditions"]["faults"]
     assert (a["detected_by"], b["detected_by"], absent, only["kind"]) == ("data_gap", None, None, "spikes")
