@@ -50,7 +50,7 @@ function timeFigure(id) {
   return plot;
 }
 
-/** Gives the function that fills between ±`height`, or from 0 to it, with one patch for each piece. */
+/** Gives the function that fills from `lowest` times a column up to that column, with one patch for each piece. */
 function addBand(plot, lowest) {
   const data = source("xs", "ys");
   plot.patches(field("xs"), field("ys"), { fill_color: BAND, line_color: null, level: "underlay", source: data });
