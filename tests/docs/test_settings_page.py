@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from docs.make_settings import PAGE, page
 from scenarios.cli import COMMANDS, main
 
@@ -12,8 +14,7 @@ def test_the_command_page_names_every_command_and_the_flags_of_the_loop(capsys):
     text = PAGE.with_name("cli.md").read_text(encoding="utf-8")
     assert [name for name in COMMANDS if f"`gradnav {name}" not in text] == []
     for name in ("run", "replay", "list", "sim", "fsw", "ground"):
-        try:
+        with pytest.raises(SystemExit):
             main([name, "--help"])
-        except SystemExit:
-            flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
-        assert {flag for flag in flags if f"`{flag}" not in text} == set()
+        flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
+        assert flags and {flag for flag in flags if f"`{flag}" not in text} == set()

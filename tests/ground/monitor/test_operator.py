@@ -89,7 +89,10 @@ def strips_s(page):
 def test_curves_break_at_a_kill_and_time_with_no_orbit_is_shaded(page):
     middle_h = (KILL_S + BACK_S) / 7200
     for plot in ("radial", "along", "cross", "load", "biases", "residuals"):
-        for line in drawn(page, plot, "Line"):
+        lines = drawn(page, plot, "Line")
+        assert lines, plot
+        for line in lines:
+            assert np.nanmin(line["t"]) < middle_h < np.nanmax(line["t"]), plot
             assert not any(a < middle_h < b for a, b in zip(line["t"], line["t"][1:], strict=False)), plot
     for plot in ("along", "load"):
         (band,) = drawn(page, plot, "Patches")

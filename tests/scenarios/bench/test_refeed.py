@@ -42,8 +42,9 @@ def refeed(capsys, folder, *flags, frames=None):
 
 def test_the_python_example_imports_nothing_of_ours():
     tree = ast.parse((EXAMPLES / "python_flight.py").read_text(encoding="utf-8"))
-    names = [node.names[0].name for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
-    assert set(names) - sys.stdlib_module_names == {"msgpack", "zmq"}
+    names = {one.name for node in ast.walk(tree) if isinstance(node, ast.Import) for one in node.names}
+    names |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    assert names - sys.stdlib_module_names == {"msgpack", "zmq"}
 
 
 def test_the_python_example_finishes_a_run_with_an_honest_covariance(python_run):
