@@ -1,4 +1,4 @@
-"""Every built-in scenario through the three processes, and the reference arcs by their own scoring script."""
+"""Built-in scenarios through the three processes, and the reference arcs by their own scoring script."""
 
 import json
 import subprocess

@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -7,22 +6,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from gradnav.astro.earth import earth
 from gradnav.formats.oem import OemSegment, write_oem
 from gradnav.formats.records import Attitudes, Gradients
 from gradnav.formats.sensor_csv import SensorCsvWriter
 from scenarios.cli import main
+from tests.support.browser import chromium, watched_page
 from tests.support.goce_files import write_opm
+from tests.support.runs import gradnav
+from tests.support.runs import summary as summary_of
 
 
 def gradnav_fit(*arguments):
     return main(["fit", *map(str, arguments)])
-
-
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
 
 
 def states_of(folder):
@@ -42,8 +39,7 @@ def calm(shared, tmp_path_factory):
     arc, folder = shared / "data/arcs/calm", tmp_path_factory.mktemp("fit") / "calm"
     first_revolutions = sorted((arc / "egg").iterdir())[:9]
     arguments = ["--initial", arc / "initial.opm", "--truth", arc / "truth.sp3", "--method", "all", "--json"]
-    command = [sys.executable, "-m", "scenarios", "fit", *first_revolutions, *arguments, "--out", folder]
-    finished = subprocess.run(command, capture_output=True, text=True, timeout=900)
+    finished = gradnav("fit", *first_revolutions, *arguments, "--out", folder)
     assert finished.returncode == 0, finished.stderr
     assert json.loads(finished.stdout) == summary_of(folder)
     return folder
@@ -78,11 +74,8 @@ def test_an_outside_scorer_agrees_with_the_summary(calm, shared):
     assert score["available"] == 1
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
 def test_the_report_shows_the_papers_figures_beside_its_numbers(calm):
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto((calm / "report.html").as_uri())
+    with chromium() as browser, watched_page(browser, (calm / "report.html").as_uri()) as page:
         captions, text = page.locator("figure:has(svg) figcaption").all_inner_texts(), page.inner_text("body")
     assert [caption.split(":")[0] for caption in captions] == [
         f"Counterpart of Figure {n}" for n in (2, 4, 5, 6, 7, 8)

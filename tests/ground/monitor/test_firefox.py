@@ -1,4 +1,3 @@
-import base64
 import signal
 
 import pytest
@@ -30,7 +29,6 @@ def test_a_run_is_watched_steered_and_ended_in_firefox(tmp_path):
         page.await_text("#clock", "Looking back: 0:00:00")
         page.on("#follow", "ElementClick")
         page.await_text("#reading-mode", "navigating")
-        (tmp_path / "page.png").write_bytes(base64.b64decode(page.call("TakeScreenshot")))  # to look at
         script = f"return ({CLIPPED})([...document.querySelectorAll('h2, .chip, .reading > *')])"
         assert page.call("ExecuteScript", script=script, args=[]) == []
         runner.send_signal(signal.SIGINT)

@@ -49,11 +49,7 @@ def test_its_tables_hold_its_summary_and_say_that_it_is_simulated(folder):
     errors = rows(folder / "predicted-errors.csv")
     assert float(errors[0]["rms_3d_m"]) > float(errors[-1]["rms_3d_m"])
     assert {row["data"] for row in (*budget, *values, *errors)} == {found["data"]} == {"simulated"}
-    assert (
-        [fault["kind"] for fault in found["faults_left_out"]]
-        == ["manoeuvre"] * len(found["faults_left_out"])
-        != []
-    )
+    assert {fault["kind"] for fault in found["faults_left_out"]} == {"manoeuvre"}
 
 
 def test_its_page_shows_the_budget_and_keeps_a_name_as_text(folder):
