@@ -25,8 +25,8 @@ SKY.cover(GPS_NS, GPS_NS + 400 * NODE_NS)
 ORBIT = np.array([6.63e6, 0, 0, 150, -900, 7750, 0, 0, 0.0])  # it climbs, and the ground moves across it
 
 
-def reference_orbit(field=FIELD):
-    return ReferenceOrbit(EARTH, Propagator(field, SKY), 200)
+def reference_orbit():
+    return ReferenceOrbit(EARTH, Propagator(FIELD, SKY), 200)
 
 
 def linearised(covariance, spread_s, shift_m=0.0, field=FIELD):

@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 from gradnav import InputError
-from gradnav.astro.earth import earth
-from gradnav.formats.oem import OemSegment, write_oem
 from gradnav.formats.records import Attitudes
 from sim import faults
 from tests.support import goce_files
@@ -23,9 +21,7 @@ def recording(tmp_path_factory):
 
 
 def truth_file(path, seconds):
-    gps_ns, states = goce_files.circular_orbit(seconds)
-    segment = OemSegment(gps_ns, states, gps_ns[:0], np.zeros((0, 6, 6)))
-    write_oem(path, [segment], body=earth(), object_name="TEST", comments=[])
+    goce_files.write_oem(path, *goce_files.circular_orbit(seconds))
     return f"truth=['{path}']"
 
 

@@ -11,15 +11,14 @@ from gradnav.formats.fields import read_gravity_field
 from gradnav.formats.records import Orbit
 from sim.settings import FieldSettings
 from sim.synthetic.field import true_field
-from tests.support.sensor_blocks import QUIET, S, column, fly
+from tests.support.sensor_blocks import QUIET, S, column, fly, true_states
 
 COARSE = "field.degree=10"
 WHITE_ME = np.array([10, 10, 20, 350, 20, 500])
 
 
-def true_states(block, gps_ns):
-    nodes = np.hstack([column(block.truth, "position_m"), column(block.truth, "velocity_m_s")])
-    return Orbit(column(block.truth, "gps_ns"), nodes, earth()).at(gps_ns)
+def states_at(block, gps_ns):
+    return Orbit(*true_states(block), earth()).at(gps_ns)
 
 
 def errors(seconds, *overrides):
@@ -36,7 +35,7 @@ def test_interpolated_gradients_are_within_a_tenth_of_a_milli_eotvos_at_the_lowe
     gradients, attitudes = (stream.samples[2::5] for stream in block.streams)  # halfway between nodes
     gps_ns = column(gradients, "gps_ns")
     to_itrf = fixed_from_gcrf_matrix(gps_ns, earth().orientation)
-    points = np.einsum("nij,nj->ni", to_itrf, true_states(block, gps_ns)[:, :3])
+    points = np.einsum("nij,nj->ni", to_itrf, states_at(block, gps_ns)[:, :3])
     tensors = GravityField(true_field(FieldSettings(), earth(), 0, 1)).tensor(points)[
         :, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
     ]
@@ -48,7 +47,7 @@ def test_interpolated_gradients_are_within_a_tenth_of_a_milli_eotvos_at_the_lowe
 def test_the_craft_points_forward_and_down_and_swings_within_its_limits():
     block = fly(5400, *QUIET, COARSE)
     samples = block.streams[1].samples[::10]
-    radial, along, cross = rac_axes(true_states(block, column(samples, "gps_ns"))).swapaxes(0, 1)
+    radial, along, cross = rac_axes(states_at(block, column(samples, "gps_ns"))).swapaxes(0, 1)
     level = Rotation.from_matrix(np.stack([along, -cross, -radial], axis=2))
     swing_deg = (level.inv() * Rotation.from_quat(column(samples, "quaternion"))).as_rotvec(degrees=True)
     share = np.abs(swing_deg).max(axis=0) / [1.5, 0.6, 3.5]

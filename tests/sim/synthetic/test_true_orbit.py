@@ -16,7 +16,7 @@ from sim import faults
 from sim.sources import initial_state
 from sim.synthetic.forces import solid_tide_rac
 from sim.synthetic.start import Start, revolution_rate_rad_s
-from tests.support.sensor_blocks import QUIET, RAW, S, column, fly, opened, source_settings
+from tests.support.sensor_blocks import QUIET, RAW, S, column, fly, opened, source_settings, true_states
 
 SPARSE = ("gradiometer.rate_hz=0.01", "star_tracker.rate_hz=0.01", "field={degree=30, error_scale=0}")
 MODELLED = (*SPARSE, "forces={solid_tides=false, residual_m_s2=0}")
@@ -24,8 +24,7 @@ FIELD = Coefficients.egm2008().truncated(30)
 
 
 def orbit(seconds, *overrides, **keywords):
-    truth = fly(seconds, *overrides, **keywords).truth
-    return column(truth, "gps_ns"), np.hstack([column(truth, "position_m"), column(truth, "velocity_m_s")])
+    return true_states(fly(seconds, *overrides, **keywords))
 
 
 def free_flight(gps_ns, state, at_gps_ns):
