@@ -140,11 +140,22 @@ def test_a_new_hello_takes_the_role_over(keep):
     assert listener.counts["fsw"].lost == new.counts.lost == 0
 
 
-def test_delivery_and_closing_are_bounded_when_nobody_listens():
-    client, started_s = Client(free_endpoint(), "sim"), time.monotonic()
+def test_delivery_and_closing_are_bounded_when_nobody_listens(keep, monkeypatch):
+    client, waits, lingers_ms, close = keep(Client(free_endpoint(), "sim")), [], [], zmq.Socket.close
+
+    def waited():
+        waits.append(True)
+        assert len(waits) == 1, "one wait for an answer outlasts the timeout, so no other may follow"
+
+    def closing_socket(socket, linger=None):
+        lingers_ms.append(linger)
+        close(socket, linger)
+
+    client.while_waiting = waited
     assert not client.deliver([Bye(True)], 0.1)
+    monkeypatch.setattr(zmq.Socket, "close", closing_socket)
     client.close(0.1)
-    assert time.monotonic() - started_s < 20
+    assert lingers_ms[0] == 100
 
 
 def test_malformed_envelopes_are_counted_and_the_link_goes_on(keep, raw):
