@@ -27,7 +27,7 @@ def hidden_work(a):
     return np.linalg.norm(a)
 
 
-def test_the_counter_on_work_counted_by_hand():
+def test_the_counter_on_work_of_a_known_size():
     out = np.empty(4)
     assert count_flops(known_work, np.full(4, 2.0), out) == 4 + 8 + 1 + 40 + 1
     assert list(out) == [math.sin(4) ** 2, 4, 4, 4]

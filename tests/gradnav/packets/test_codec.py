@@ -1,4 +1,4 @@
-"""The packets against bytes that are worked out by hand, and seeded properties of the codec."""
+"""The packets against bytes that are written out in full, and seeded properties of the codec."""
 
 import json
 import random
