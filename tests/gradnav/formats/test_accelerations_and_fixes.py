@@ -160,4 +160,4 @@ def test_fixes_keep_their_own_epochs_and_their_jumps(tmp_path):
     states[2, :3] += 5e4
     read, simulated = read_fixes(goce.write_oem(tmp_path / "a.oem", gps_ns, states), earth())
     assert np.array_equal(read.gps_ns, gps_ns) and not simulated
-    np.testing.assert_allclose(read.position_gcrf_m, states[:, :3], atol=1e-3)
+    np.testing.assert_allclose(read.position_gcrf_m, states[:, :3], atol=1e-3, rtol=0)

@@ -94,7 +94,7 @@ def test_messages_in_either_form_whole_cut_and_damaged(tmp_path, name, xml):
 
 
 def test_xml_with_an_entity_is_refused(tmp_path):
-    with pytest.raises(InputError, match="entity"):
+    with pytest.raises(InputError, match="declares an entity"):
         describe(write(tmp_path / "a", '<!DOCTYPE opm [<!ENTITY a "b">]>\n<opm version="2.0">&a;</opm>'))
 
 

@@ -36,7 +36,7 @@ def fixes(seconds, *overrides, **keywords):
     return time_s, positions_m, np.einsum("nij,nj->ni", rac_axes(states), positions_m - states[:, :3])
 
 
-def test_the_new_streams_change_nothing_else():
+def test_an_accelerometer_and_a_receiver_change_nothing_else():
     plain, more = fly(300, "field.degree=8"), fly(300, "field.degree=8", "accelerometer={}", "gnss={}")
     assert plain.truth == more.truth and [len(s.samples) for s in more.streams] == [300, 300, 300, 30]
     assert [stream.samples for stream in plain.streams] == [stream.samples for stream in more.streams[:2]]
@@ -99,7 +99,7 @@ def test_faults_strike_the_accelerometer_within_its_range():
     assert len(values) == 591 and np.abs(clean).max() < 1e-11 and not np.ptp(stuck, axis=0).any()
     assert stepped[:, 0] == pytest.approx([-1e-6] * 5 + [5e-5] + [-1e-6] * 4, rel=1e-4)
     assert (stepped[:, 1] == 5e-5).all() and np.abs(spiked).max(axis=1) == pytest.approx(1e-6, rel=0.5)
-    assert noisy.std() == pytest.approx(1e-11 / 2**0.5, rel=0.06)
+    assert noisy.std() == pytest.approx(1e-11 / 2**0.5, rel=0.06, abs=0)
 
 
 def test_fixes_have_a_white_error_and_a_slow_one_and_are_worst_radially():

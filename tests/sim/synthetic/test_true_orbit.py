@@ -178,7 +178,7 @@ def test_the_most_eccentric_orbit_is_integrated_as_scipy_does_it():
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ("perigee_km=300", "both"),
+        ("perigee_km=300", "both perigee_km and apogee_km"),
         ("perigee_km=300, apogee_km=299", "under the perigee"),
         ("perigee_km=300, apogee_km=400, altitude_km=350", "not both"),
         ("perigee_km=180, apogee_km=1640", "eccentricity 0.1002"),
