@@ -4,14 +4,16 @@ A profile's costs by stage stand in a comment, because a program for release 0.1
 """
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gradnav.link.settings import InputError
-from gradnav.link.toml_files import read_table
+from gradnav.link.toml_files import parse_table, read_text
 
 _PREFIX = "# fsw.processor.stage_costs: "
+_COMMENT = re.compile(r"\s*#\s*fsw\.processor\.stage_costs:\s")  # editors indent comments and respace them
 
 
 def stage_costs_comment(costs: Mapping[str, float]) -> str:
@@ -19,12 +21,12 @@ def stage_costs_comment(costs: Mapping[str, float]) -> str:
 
 
 def read_start_table(path: Path) -> dict[str, Any]:
-    table = read_table(path)
-    for number, line in enumerate(path.read_text(encoding="utf-8", errors="replace").splitlines(), 1):
-        if line.startswith(_PREFIX):
+    table = parse_table(text := read_text(path), path)
+    for number, line in enumerate(text.split("\n"), 1):
+        if comment := _COMMENT.match(line):
             try:
                 processor = table.setdefault("fsw", {}).setdefault("processor", {})
-                processor.setdefault("stage_costs", json.loads(line.removeprefix(_PREFIX)))
+                processor.setdefault("stage_costs", json.loads(line[comment.end() :]))
             except (ValueError, AttributeError, RecursionError):
                 raise InputError(
                     "expected the costs as JSON, and [fsw.processor]", path, f"line {number}"

@@ -160,7 +160,8 @@ def _check(
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"expected a finite number, got {value}", path, place)
     if isinstance(value, str) and len(options) == 1 and isinstance(options[0], inspect.LiteralType):
-        if value not in options[0].values:
+        # A number in quotes is left for the check of types: "did you mean 1?" would not help with "1".
+        if value not in options[0].values and any(isinstance(choice, str) for choice in options[0].values):
             choices = [str(choice) for choice in options[0].values]
             raise InputError(f"unknown value {value!r}; {_hint(value, choices)}", path, place)
     elif isinstance(value, list | tuple):

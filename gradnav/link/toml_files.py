@@ -1,7 +1,9 @@
 """Settings as TOML: reading a file as editors save it, and writing every value out."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,11 @@ SIZE_LIMIT_BYTES = 4 * 2**20
 
 
 def read_table(path: Path) -> dict[str, Any]:
-    """The file's top table. One of a newer `format_version` is refused before its keys are looked at."""
+    return parse_table(read_text(path), path)
+
+
+def read_text(path: Path) -> str:
+    """A settings file's text, with plain newlines."""
     try:
         with open(path, "rb") as file:
             content = file.read(SIZE_LIMIT_BYTES + 1)
@@ -24,9 +30,17 @@ def read_table(path: Path) -> dict[str, Any]:
     if len(content) > SIZE_LIMIT_BYTES:
         raise InputError(f"a settings file may hold {SIZE_LIMIT_BYTES // 2**20} MiB at most", path)
     try:
-        table = tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
-    except (ValueError, RecursionError) as error:
+        return _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
         raise InputError(f"not valid TOML: {error}", path) from None
+
+
+def parse_table(text: str, path: Path) -> dict[str, Any]:
+    """The file's top table. One of a newer `format_version` is refused before its keys are looked at."""
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}{_found_there(text, str(error))}", path) from None
     if not table:
         raise InputError("the file is empty: it holds no setting", path)
     version = table.get("format_version")
@@ -51,6 +65,18 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252")
+
+
+def _found_there(text: str, message: str) -> str:
+    """What the parser stopped at. A curly quote or a no-break space looks right in an editor."""
+    place = re.search(r"\(at line (\d+), column (\d+)\)$", message)
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    if not rest:
+        return ""
+    found = f"; found {rest[:30]!r}"
+    if rest[0].isascii():
+        return found
+    return f"{found}, which starts with U+{ord(rest[0]):04X} {unicodedata.name(rest[0], '')}".rstrip()
 
 
 def _without_none(value: Any) -> Any:
