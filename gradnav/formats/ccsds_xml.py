@@ -1,14 +1,15 @@
 """The XML form of an OEM, OPM, OMM or AEM, alone or in an NDM, as the lines of the keyword form."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from xml.parsers import expat
 
 from gradnav.errors import InputError
 from gradnav.formats.ccsds import COVARIANCE, STATE, in_si
 from gradnav.formats.sources import Source
-from gradnav.formats.text import decoded, head_text, located, numbered_lines
+from gradnav.formats.text import head_text, located, numbered_lines
 from gradnav.formats.tracks import M_PER_KM
-from gradnav.formats.xml_records import BLOCK_BYTES, MAX_DEPTH, MAX_PIECE_BYTES, new_parser
+from gradnav.formats.xml_records import MAX_DEPTH, MAX_PIECE_BYTES, new_parser, xml_blocks
 
 _OEM_RECORDS = ("STATEVECTOR", "COVARIANCEMATRIX")
 
@@ -34,13 +35,11 @@ class _Translator:
         self._parser = new_parser(self._start, self._end, self._text.append, self._refuse_entity)
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
-        # Decoded as any other text is, whatever encoding an editor left in the declaration.
-        text, fed = decoded(self._source), 0
-        block = text.read(BLOCK_BYTES).lstrip()
-        while True:
+        fed = 0
+        for block in chain(xml_blocks(self._source), [b""]):
             try:
                 self._parser.Parse(block, not block)
-                fed += len(block.encode())
+                fed += len(block)
                 if max(fed - self._parser.CurrentByteIndex, sum(map(len, self._text))) > MAX_PIECE_BYTES:
                     raise InputError(f"a tag, comment or text is longer than {MAX_PIECE_BYTES >> 20} MiB")
             except expat.ExpatError as error:
@@ -51,9 +50,6 @@ class _Translator:
                 raise located(error, self._source, f"line {self._parser.CurrentLineNumber}") from None
             yield from self._lines
             self._lines.clear()
-            if not block:
-                return
-            block = text.read(BLOCK_BYTES)
 
     def _refuse_entity(self, name: str, *_: object) -> None:
         raise InputError(f"the XML declares an entity ({name}), which no CCSDS message does")

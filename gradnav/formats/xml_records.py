@@ -13,6 +13,7 @@ from gradnav.astro.arrays import Floats
 from gradnav.errors import InputError
 from gradnav.formats.columns import number_columns
 from gradnav.formats.sources import Source
+from gradnav.formats.text import decoded
 
 MAX_DEPTH = 64
 MAX_PIECE_BYTES = 1 << 22  # of one tag, comment or text
@@ -30,11 +31,21 @@ def new_parser(
     text: Callable[[str], None],
     entity: Callable[..., None],
 ) -> expat.XMLParserType:
-    parser = expat.ParserCreate()
+    """It is fed `xml_blocks`, so it ignores the encoding that an editor left in the declaration."""
+    parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.EntityDeclHandler = text, entity
     return parser
+
+
+def xml_blocks(source: Source) -> Iterator[bytes]:
+    """The file in UTF-8, decoded as any other text is."""
+    text = decoded(source)
+    block = text.read(BLOCK_BYTES).lstrip()  # expat allows nothing before the declaration
+    while block:
+        yield block.encode()
+        block = text.read(BLOCK_BYTES)
 
 
 @dataclass(frozen=True)
@@ -105,11 +116,9 @@ class RecordReader:
         self._parser = new_parser(self._start, self._end, self._text.append, self._refuse_entity)
 
     def __iter__(self) -> Iterator[Batch]:
-        block = self._source.stream.read(BLOCK_BYTES).lstrip()  # expat allows nothing before the declaration
-        while block:
+        for block in xml_blocks(self._source):
             self._feed(block)
             yield from self._take(_BATCH_RECORDS)
-            block = self._source.stream.read(BLOCK_BYTES)
         self._feed(b"", final=True)
         yield from self._take(1)
 
@@ -130,8 +139,6 @@ class RecordReader:
                 names = self._open[-1].names
                 cause = "the file is truncated: its XML ends" + (f" in {names[-1]}" if names else "")
             raise self._refusal(cause) from None
-        except (LookupError, ValueError) as error:  # from expat, about the declared encoding
-            raise error if isinstance(error, InputError) else self._refusal(str(error)) from None
         if self._fed_bytes - self._parser.CurrentByteIndex > MAX_PIECE_BYTES:
             raise self._refusal(f"a tag or comment is longer than {MAX_PIECE_BYTES >> 20} MiB")
         if not self._is_leaf:
