@@ -71,7 +71,14 @@ def _constants(header: dict[str, str]) -> tuple[float, float]:
     for key in ("gravity_constant", "radius", "max_degree"):
         if key not in header:
             raise InputError(f"the header lacks {key.replace('gravity', 'earth_gravity')}")
-    return finite_number(header["gravity_constant"]), finite_number(header["radius"])
+    return _header_number(header, "gravity_constant"), _header_number(header, "radius")
+
+
+def _header_number(header: dict[str, str], key: str) -> float:
+    try:
+        return finite_number(header[key])
+    except InputError as error:
+        raise InputError(error.cause, place=f"the header's {key}") from None
 
 
 def _permanent_tide(header: dict[str, str], body: str) -> float:
@@ -112,7 +119,7 @@ class _Rows:
                 f"its format is {header['format'][:20]!r}, which is neither icgem1.0 nor icgem2.0"
             )
         self._first_days: dict[tuple[int, int], float] = {}
-        self._stated_degree = int(finite_number(header["max_degree"]))
+        self._stated_degree = int(_header_number(header, "max_degree"))
         self._norm = header.get("norm", "fully_normalized").lower().replace("ised", "ized")
         if self._norm not in ("fully_normalized", "unnormalized") or self._stated_degree < 0:
             raise InputError(f"norm {self._norm} with max_degree {self._stated_degree} is no valid header")
