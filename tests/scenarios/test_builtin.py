@@ -50,6 +50,15 @@ def test_it_bounds_nees_and_rms(name):
     assert wanted.max_rms_m is not None and wanted.max_nees <= 5 and wanted.default_consistency
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["hls", "ekf"])
+def test_the_learned_harmonics_do_not_make_a_week_overconfident_across_track(kind, tmp_path):
+    settings = {"hours": 168, "requirements.from_hour": 96, "ground.report": False}
+    settings |= {"fsw.estimator.kind": kind, "fsw.estimator.normal_point_s": 20}
+    consistency = scenarios.run("demo", settings, out=tmp_path / "run").summary["consistency"]
+    assert consistency["nees_rac"][2] < load_scenario("demo").requirements.max_nees
+
+
 def test_requirements_can_fail(tmp_path):
     settings = {"hours": 7.5, "fsw.noise.model": "paper", "ground.report": False}
     result = scenarios.run("demo", settings, out=tmp_path / "run")
