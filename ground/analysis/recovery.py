@@ -75,6 +75,7 @@ def fault_outcomes(run: Run, outages_s: Floats) -> list[FaultOutcome]:
     faults = [as_scripted(run, message) for message in run.messages(Scripted) if message.table == "faults"]
     length_s = (run.last_gps_ns - run.first_gps_ns) / NS_PER_S
     for fault in faults:
+        fault.open_ended |= fault.end_s > length_s
         _find_detection(run, fault, fault.end_s + wait_s)
         calm_s, next_s = _calm_spell(fault, faults)
         deadline_s = calm_s + wait_s

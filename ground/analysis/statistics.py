@@ -40,8 +40,9 @@ class Envelope:
         """
         filled = np.flatnonzero(self._count.any(axis=1))
         steps = np.diff(filled)
-        gaps = filled[:-1][steps > 3 * np.median(steps)] + 1 if len(steps) else filled[:0]
-        shown = np.union1d(filled, gaps)
+        gaps = np.flatnonzero(steps > 3 * np.median(steps)) if len(steps) else filled[:0]
+        # A NaN at each end of a gap, as a curve that is drawn in steps reaches half way to the next one.
+        shown = np.union1d(filled, [filled[gaps] + 1, filled[gaps + 1] - 1])
         mean = self._sum[shown] / np.where(self._count[shown], self._count[shown], np.nan)
         hours, values = (
             (shown + 0.5) * self._span_ns / NS_PER_HOUR,
@@ -53,8 +54,8 @@ class Envelope:
                 middle_h, within = (start_h + end_h) / 2, (hours > start_h) & (hours < end_h)
                 hours[within] = np.where(hours[within] < middle_h, start_h, end_h)
                 at = np.searchsorted(hours, middle_h)
-                hours = np.insert(hours, at, middle_h)
-                values = [np.insert(value, at, np.nan, axis=0) for value in values]
+                hours = np.insert(hours, at, [start_h, end_h])
+                values = [np.insert(value, [at, at], np.nan, axis=0) for value in values]
         return hours, values[0], values[1], values[2]
 
 

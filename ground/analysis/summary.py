@@ -127,11 +127,12 @@ def _estimator(run: Run) -> str | None:
 
 def _pace(run: Run) -> dict[str, Any]:
     status = run.latest(SimStatus) or SimStatus(0, 0.0, False, 0.0, 0.0, {})
+    flight_lags_s = (earlier.flight_lag_s for earlier in run.messages(SimStatus))
     return {
         "asked": status.pace or None,
         "held": status.pace_held if status.pace else None,
         "final_lag_s": max(status.lag_s, status.flight_lag_s),
-        "worst_lag_s": max(status.worst_lag_s, status.flight_lag_s),
+        "worst_lag_s": max(status.worst_lag_s, max(flight_lags_s, default=0.0)),
         "simulator_counters": status.counters,
     }
 

@@ -26,6 +26,7 @@ _DEFAULT_NOTES = {
     "max_nees": "the default limit, on the trimmed NEES",
     "max_over_5_sigma_min": "the default limit",
 }
+_BUDGETS = {"max_overruns", "max_link_lost", "max_bad_messages"}
 _SCORED = {
     "max_rms_m": ("accuracy", "rms_3d_m"),
     "max_rms_m_s": ("accuracy", "rms_velocity_m_s"),
@@ -72,18 +73,32 @@ def judge(analysis: Analysis, figures: dict[str, Any]) -> dict[str, Any]:
         reasons.insert(0, describe_failure(traceback))
     if figures["broken"]:
         reasons.insert(0, f"the run broke: {figures['broken']}")
-    causes = [f"{event.name}: {event.text}" for event in analysis.first_errors.values()]
-    causes.sort(
-        key=lambda cause: (not cause.startswith(ESTIMATOR_FAILED), not cause.startswith("input_suspect"))
-    )
     return {
         "verdict": FAIL if reasons else PASS,
         "reasons": reasons,
-        "likely_cause": causes[0] if reasons and causes else None,
+        "likely_cause": next(_likely_causes(analysis, figures, checks), None) if reasons else None,
         "overconfident": any(check["status"] == FAIL and judging.is_gross(check["name"]) for check in checks),
         "caveat": _caveat(analysis, figures),
         "requirements": checks,
     }
+
+
+def _likely_causes(
+    analysis: Analysis, figures: dict[str, Any], checks: list[dict[str, Any]]
+) -> Iterator[str]:
+    """The likeliest first. An error event explains no budget, nor anything if the scenario asked for it."""
+    errors = {name: f"{name}: {event.text}" for name, event in analysis.first_errors.items()}
+    failed = {check["name"] for check in checks if check["status"] == FAIL}
+    if ESTIMATOR_FAILED in errors:
+        yield errors[ESTIMATOR_FAILED]
+    has_navigated_badly = bool(failed - _BUDGETS)
+    if has_navigated_badly and "input_suspect" in errors:
+        yield errors["input_suspect"]
+    if failed and figures["pace"]["held"] is False and figures["link"]["sensor_packets"]["lost"]:
+        yield "pace_not_held: The run fell behind its pace, and sensor packets were lost"
+    if has_navigated_badly:
+        expected = analysis.run.description.requirements.events
+        yield from (cause for name, cause in errors.items() if name not in expected)
 
 
 def _caveat(analysis: Analysis, figures: dict[str, Any]) -> str | None:

@@ -33,13 +33,14 @@ def load_figure(analysis: Analysis) -> Figure:
 
 
 def timeline_figure(analysis: Analysis) -> Figure:
-    """Frame by frame, from the middle of the run."""
+    """Frame by frame, from the middle of the run, or beside an outage there."""
     run = analysis.run
     middle = run.latest_record("timing", (run.first_gps_ns + run.last_gps_ns) // 2)
-    first_gps_ns = int((middle if len(middle) else run.chunk_from("timing", 0))["gps_ns"][0])
-    frames = run.series("timing", first_gps_ns, first_gps_ns + _TIMELINE_FRAMES * NS_PER_S)[:_TIMELINE_FRAMES]
-    outages = np.flatnonzero(np.diff(frames["gps_ns"]) > STEP_NS)
-    frames = frames[: outages[0] + 1] if len(outages) else frames
+    middle_gps_ns = int((middle if len(middle) else run.chunk_from("timing", 0))["gps_ns"][0])
+    reach_ns = _TIMELINE_FRAMES * NS_PER_S
+    near = run.series("timing", middle_gps_ns - reach_ns, middle_gps_ns + reach_ns - 1)
+    unbroken = np.split(near, np.flatnonzero(np.diff(near["gps_ns"]) > STEP_NS) + 1)
+    frames = max(unbroken, key=len)[-_TIMELINE_FRAMES:]
     seconds = (frames["gps_ns"] - run.first_gps_ns) / NS_PER_S
     titles = ["Modelled (% of the allowance)", "Host (ms)"]
     figure, (modelled, host) = panels(titles, "Frame (seconds from the start)", height_in=1.3)

@@ -159,7 +159,8 @@ def _far_spells(consistency: dict[str, Any]) -> str:
     if not (whole_min := consistency["whole_run_over_5_sigma_min"]):
         return "No valid state of the whole run is beyond 5σ."
     scored, whole = duration(60 * consistency["longest_over_5_sigma_min"]), duration(60 * whole_min)
-    return f"The longest spell beyond 5σ lasts {scored}, or {whole} if the whole run is counted."
+    earlier = f", or {whole} if the whole run is counted" * (whole != scored)
+    return f"The longest spell beyond 5σ lasts {scored}{earlier}."
 
 
 def _residual_tests(summary: Summary) -> Parts:

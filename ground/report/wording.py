@@ -114,7 +114,7 @@ def meanwhile(fault: FaultOutcome) -> str:
 def recovery(fault: FaultOutcome) -> str:
     counted_from = "its end" if fault.end_s > fault.at_s else "its start"
     if fault.recovered_after_end_s is None:
-        return "no"
+        return "still at work" if fault.open_ended and fault.end_s > fault.at_s else "no"
     if fault.recovered_after_end_s:
         return f"{duration(fault.recovered_after_end_s)} after {counted_from}"
     return f"by {counted_from}" if fault.outage_s or fault.too_far_s else "stayed good"

@@ -60,6 +60,7 @@ class Flight:
     states_only: bool = False
     data: str = "simulated"
     from_flight: bool = False
+    pace_held: bool = True
     extra_fsw: list = field(default_factory=list)
     extra_sim: list = field(default_factory=list)
 
@@ -102,13 +103,16 @@ class Flight:
         return messages + _between(self.extra_fsw, first_s, end_s)
 
     def sim(self, first_s, end_s, pace=0.0):
+        pace = pace if self.pace_held else 1500.0
         seconds = np.arange(first_s // 10 * 10 + 10, end_s + 1, 10)
         truth = zip(seconds.tolist(), circle(seconds)[0].tolist(), strict=True) if self.truth else ()
         return [
             *([self.info()] if first_s == 0 else []),
             *(link.Truth(START_NS + second * NS, state[:3], state[3:]) for second, state in truth),
             *_between(self.extra_sim, first_s, end_s),
-            link.SimStatus(START_NS + end_s * NS, pace, False, 0.0, 0.0, {"frames": end_s}),
+            link.SimStatus(
+                START_NS + end_s * NS, pace, False, 0.0, 0.0, {"frames": end_s}, 0.0, self.pace_held
+            ),
         ]
 
 

@@ -27,7 +27,8 @@ def test_an_envelope_keeps_a_single_peak_and_breaks_at_a_gap():
     for part in np.array_split(seconds, 11):
         envelope.add(part * NS, np.where(part == 77_777, 9.0, 1.0))
     hours, low, _, high = envelope.curves()
-    assert len(hours) <= 500 and np.isnan(low).sum() == 1 and np.nanmin(low) == 1
+    assert len(hours) <= 500 and np.nanmin(low) == 1
+    assert 3600 * hours[np.isnan(low[:, 0])] == pytest.approx([40_000, 60_000], abs=400)  # two spans
     assert hours[np.nanargmax(high)] == pytest.approx(77_777 / 3600, abs=0.03) and np.nanmax(high) == 9
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from gradnav.errors import InputError
-from gradnav.link.messages import Event, Housekeeping, Startup, Truth
+from gradnav.link.messages import Event, Housekeeping, SimStatus, Startup, Truth
 from gradnav.link.settings import load_settings
 from ground.settings import Requirements
 from tests.support.telemetry import NS, START_NS, Flight, event, fault, judged
@@ -90,6 +90,29 @@ def test_no_fix_fails_by_default_and_quotes_the_error(tmp_path):
     ]
     summary = judged(tmp_path / "suspect", Flight(hours=1, invalid_s=NEVER, extra_fsw=errors))
     assert (summary["verdict"], summary["likely_cause"]) == ("fail", "input_suspect: conjugated")
+
+
+@pytest.mark.parametrize(
+    ("limits", "held", "cause"),
+    [
+        ({"max_rms_m": 1.0}, True, "gnss_refused"),
+        ({"max_rms_m": 1.0, "events": ("gnss_refused",)}, True, "diverged"),
+        ({"max_overruns": 0}, True, ""),
+        ({"max_overruns": 0}, False, "pace_not_held"),
+        ({"max_rms_m": 1.0}, False, "pace_not_held"),
+    ],
+)
+def test_the_likely_cause_is_one_that_can_explain_the_failure(tmp_path, limits, held, cause):
+    errors = [event(5000, "gnss_refused", "error"), event(6000, "diverged", "error")]
+    flight = replace(TROUBLED, extra_fsw=[*errors, *TROUBLED.extra_fsw], pace_held=held)
+    summary = judged(tmp_path, flight, from_hour=1.0, **limits)
+    assert (summary["verdict"], (summary["likely_cause"] or "").partition(":")[0]) == ("fail", cause)
+
+
+def test_the_worst_lag_counts_a_flight_that_fell_behind_and_caught_up(tmp_path):
+    behind = SimStatus(START_NS + 100 * NS, 1500.0, False, 0.0, 0.3, {}, flight_lag_s=1.9)
+    pace = judged(tmp_path, Flight(hours=0.1, extra_sim=[behind]))["pace"]
+    assert (pace["worst_lag_s"], pace["final_lag_s"]) == (1.9, 0.0)
 
 
 def test_a_flight_that_sends_no_state_fails(tmp_path):

@@ -13,11 +13,11 @@ from ground.analysis.summary import summarise
 from ground.archive.reader import open_run
 from ground.archive.schema import ControlRoomCounts, Ending
 from ground.report import page
-from ground.report.budget_plots import load_figure
-from ground.report.navigation_plots import bias_figure, error_figure
+from ground.report.budget_plots import load_figure, timeline_figure
+from ground.report.navigation_plots import bias_figure, error_figure, window_figure
 from ground.report.run_report import run_report
 from ground.terminal import verdict_lines
-from tests.support.telemetry import NS, START_NS, Flight, archiving, command, event, fault
+from tests.support.telemetry import NS, START_NS, Flight, archiving, command, event, fault, judged, store
 
 KILL_S, NO_ORBIT_S, STEP_S = (18_000, 18_900), (30_000, 31_000), 42_500
 FLIGHT = Flight(
@@ -62,13 +62,14 @@ def troubled(tmp_path_factory):
             said="\n".join(verdict_lines(summary, folder)),
             errors=error_figure(analysis).axes,
             load=load_figure(analysis).axes,
+            solves=window_figure(analysis).axes,
             biases=bias_figure(analysis).axes,
         )
 
 
 def is_drawn_at(axes, second):
     """Whether any curve or band reaches across that time."""
-    curves = [line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 20]
+    curves = [line.get_path().vertices for line in axes.lines if len(line.get_xdata()) > 20]
     curves += [path.vertices for band in axes.collections for path in band.get_paths() if len(path) > 20]
     assert curves
     hours = [np.where(np.isnan(y), np.nan, x) for x, y in (curve.T for curve in curves)]
@@ -85,7 +86,7 @@ def is_grey_at(axes, second):
 
 
 def test_curves_break_over_a_kill_and_time_with_no_orbit_is_grey(troubled):
-    for axes in (*troubled.errors[:4], *troubled.load, *troubled.biases):
+    for axes in (*troubled.errors[:4], *troubled.load, *troubled.solves, *troubled.biases):
         for second in (KILL_S[0] + 20, sum(KILL_S) / 2, KILL_S[1] - 20):
             assert is_grey_at(axes, second) and not is_drawn_at(axes, second)
         assert is_drawn_at(axes, 17_000) and not is_grey_at(axes, 17_000)
@@ -111,6 +112,16 @@ def test_an_outage_is_stated_though_it_is_over_before_its_fault(troubled):
     assert "no valid state for 35 min" in row and "stayed good" not in row
     outages = "no valid state for 66.7 min in 3 spells, the longest 35 min from hour 1.67"
     assert outages in troubled.page.partition("</header>")[0] and outages in troubled.said
+
+
+def test_a_fault_that_outlasts_the_run_is_not_said_to_be_unrecovered(tmp_path):
+    judged(tmp_path, Flight(hours=1, extra_sim=[fault(3000, "drag", duration_s=4000.0)]), report=True)
+    assert "<td>still at work, watched to the run" in (tmp_path / "report.html").read_text()
+
+
+def test_the_timeline_has_frames_though_the_middle_of_the_run_is_an_outage(tmp_path):
+    with open_run(store(tmp_path, Flight(hours=0.5, step_s=1, silent_s=((800, 1200),)))) as run:
+        assert timeline_figure(Analysis(run)).axes[0].get_xlim() == (500, 799)
 
 
 def test_commands_show_their_outcome_and_cause(troubled):
