@@ -72,7 +72,8 @@ def fault_outcomes(run: Run, outages_s: Floats) -> list[FaultOutcome]:
     limit_s = run.description.requirements.max_recovery_s
     usual_s = _DEFAULT_WAIT_REVOLUTIONS * run.description.orbit_limits().revolution_s
     wait_s = usual_s if limit_s is None else limit_s
-    faults = [as_scripted(run, message) for message in run.messages(Scripted) if message.table == "faults"]
+    scripted = run.messages(Scripted, last_gps_ns=run.last_gps_ns)
+    faults = [as_scripted(run, message) for message in scripted if message.table == "faults"]
     length_s = (run.last_gps_ns - run.first_gps_ns) / NS_PER_S
     for fault in faults:
         fault.open_ended |= fault.end_s > length_s

@@ -11,6 +11,7 @@ import numpy as np
 
 from gradnav.astro.time import NS_PER_HOUR, NS_PER_S
 from gradnav.errors import InputError
+from gradnav.link.messages import SimStatus
 from ground.archive.records import LAYOUTS, Records
 from ground.archive.schema import ARCHIVE_NAME, LATER_TABLES, MESSAGE_TABLES, Tally, check_format, read_meta
 from ground.job import RunDescription
@@ -37,16 +38,23 @@ class Run:
             self.description: RunDescription = read_meta(self._database, "description", RunDescription)
             names = {row[0] for row in self._database.execute("SELECT name FROM sqlite_master")}
             self._absent = {kind for kind in LATER_TABLES if MESSAGE_TABLES[kind] not in names}
-            self.refresh()
+            self._find_span(may_go_on=False)
         except BaseException:
             self.close()
             raise
 
     def refresh(self) -> None:
         """Catch up with a run that is still going."""
+        self._find_span(may_go_on=True)
+
+    def _find_span(self, may_go_on: bool) -> None:
         self.tally: Tally = read_meta(self._database, "tally", Tally)
-        ends = [self._value(f"SELECT max(last_gps_ns) FROM {series}") for series in ("states", "truth")]
-        reached = max(end or 0 for end in (*ends, self._value("SELECT max(gps_ns) FROM sim_status")))
+        state, truth = (self._value(f"SELECT max(last_gps_ns) FROM {name}") for name in ("states", "truth"))
+        status, ending = self.latest(SimStatus), self.tally.ending
+        reached = max(state or 0, truth or 0, status.gps_ns if status else 0)
+        if state and not (ending.ok if ending else may_go_on):
+            # The truth is sent ahead, and so are the frames in lockstep. Those were never flown.
+            reached = max(state, status.gps_ns if status and status.pace else 0)
         if info := self.tally.info:
             self.first_gps_ns = info.first_gps_ns
             self.last_gps_ns = min(max(reached, info.first_gps_ns), info.last_gps_ns)

@@ -7,7 +7,8 @@ from ground.analysis.figures import Analysis
 from ground.analysis.summary import summarise
 from ground.archive import reader
 from ground.archive.reader import open_run
-from tests.support.telemetry import Flight, fault, judged, store
+from ground.archive.schema import Ending
+from tests.support.telemetry import Flight, archiving, fault, judged, store
 
 
 @pytest.mark.parametrize("step_s", [1, 10, 60])
@@ -41,6 +42,20 @@ def test_the_first_acquisition_is_no_outage(tmp_path):
     summary = judged(tmp_path / "a", flight)
     assert (summary["outages"]["count"], summary["faults"][0]["outage_s"]) == (0, 0)
     assert judged(tmp_path / "b", replace(flight, invalid_s=((0, 9999),)))["outages"] is None
+
+
+@pytest.mark.parametrize("ending", [None, Ending(False, "Ctrl-C")])
+@pytest.mark.parametrize(("pace", "end_s", "outage_s"), [(0.0, 3600, 0), (100.0, 4200, 590)])
+def test_what_was_sent_ahead_of_a_break_is_no_outage(tmp_path, ending, pace, end_s, outage_s):
+    flight = Flight(states_only=True, extra_sim=[fault(4500, "gap")])
+    with archiving(tmp_path) as ingest:
+        ingest.take("sim", [*flight.sim(0, 4200, pace), *flight.sim(4200, 4800)[:-1]])  # but for its status
+        ingest.take("fsw", flight.fsw(0, 3600))
+        ingest.tally.ending = ending
+    with open_run(tmp_path) as run:
+        summary = summarise(Analysis(run))
+    assert summary["hours"] == end_s / 3600
+    assert (summary["outages"]["total_s"], summary["faults"]) == (outage_s, [])
 
 
 def test_a_fault_answers_for_what_happened_while_it_was_at_work(tmp_path):
